@@ -1,0 +1,1 @@
+"""Measure a finished cycle's record, then judge the measurements."""

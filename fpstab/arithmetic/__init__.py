@@ -1,0 +1,1 @@
+"""Formats, rounding, the engines that compute in them, and the reference."""

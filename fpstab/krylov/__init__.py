@@ -1,0 +1,1 @@
+"""The solver: sketches, bases, preconditioners, least squares, cycles and restarts."""

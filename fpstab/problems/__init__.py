@@ -1,0 +1,1 @@
+"""Linear systems: validation, the gallery and the file readers."""

@@ -1,0 +1,76 @@
+"""Turn what a caller passes as A, b or x0 into checked float64 copies."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fpstab.errors import InputError
+
+
+def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr_array:
+    """Copy a real, finite matrix to CSR with sorted indices and no duplicate or zero entries."""
+    given = value if sparse.issparse(value) else _real_array(value, name)
+    _require_real(given.dtype, name)
+    if given.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but its shape is {given.shape}")
+    rows, columns = given.shape
+    if rows == 0 or columns == 0:
+        raise InputError(f"{name} is empty: its shape is {rows} x {columns}")
+    if square and rows != columns:
+        raise InputError(f"{name} must be square, but it is rectangular: {rows} x {columns}")
+    if sparse.issparse(given) and given.format == "coo":
+        # Widen first: duplicates would be summed in the narrow type, where they can wrap.
+        given = sparse.coo_array((given.data.astype(np.float64), given.coords), shape=given.shape)
+    matrix = sparse.csr_array(given, dtype=np.float64, copy=True)
+    try:
+        matrix.check_format(full_check=True)  # compiled kernels trust the indices
+    except ValueError as error:
+        raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        at = np.flatnonzero(~np.isfinite(matrix.data))[0]
+        row = np.searchsorted(matrix.indptr, at, side="right") - 1
+        raise InputError(
+            f"{name} must be finite, but {name}[{row}, {matrix.indices[at]}] is {matrix.data[at]}"
+        )
+    return matrix
+
+
+def as_vector(value: Any, name: str, length: int) -> NDArray[np.float64]:
+    """Copy a real, finite vector of shape (length,) or (length, 1) to a flat array."""
+    vector = _real_array(value.toarray() if sparse.issparse(value) else value, name)
+    if vector.shape not in ((length,), (length, 1)):
+        raise InputError(
+            f"{name} must have {length} entries to match A, but its shape is {vector.shape}"
+        )
+    vector = vector.reshape(length).copy()
+    if not np.isfinite(vector).all():
+        at = np.flatnonzero(~np.isfinite(vector))[0]
+        raise InputError(f"{name} must be finite, but {name}[{at}] is {vector[at]}")
+    return vector
+
+
+def _real_array(value: Any, name: str) -> NDArray[np.float64]:
+    if value is None:
+        raise InputError(f"{name} must be an array of real numbers, not None")
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    _require_real(array.dtype, name)
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _require_real(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind == "c":
+        raise InputError(f"{name} is complex, and fpstab solves real systems only")
+    if dtype.kind not in "biufO":
+        raise InputError(f"{name} must hold real numbers, not {dtype}")
