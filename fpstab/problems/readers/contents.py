@@ -1,0 +1,74 @@
+"""What a reader finds in a file, before the matrix or vector is chosen from it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fpstab.errors import InputError
+from fpstab.limits import require_memory
+
+COMPLEX = "is complex, and fpstab solves real systems only"
+SIZE_ADVICE = "Check that the file is intact"
+# Peak use while a matrix is assembled, converted and copied.
+_BYTES_PER_ROW = 64.0
+_BYTES_PER_ENTRY = 64.0
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """A variable that is an error only if it is the one chosen; `reason` follows its name."""
+
+    shape: tuple[int, ...]
+    reason: str
+
+
+Stored: TypeAlias = NDArray[Any] | sparse.sparray | Unusable
+
+
+@dataclass
+class Contents:
+    """A file's numeric variables by name, with "." for nesting, and the doubts to warn of."""
+
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+    def add(self, name: str, value: Stored) -> None:
+        """Store a variable, refusing to replace another of the same name."""
+        if name in self.arrays:
+            raise InputError(f"two variables are named {name!r}")
+        self.arrays[name] = value
+
+
+def require_room(rows: int, columns: int, entries: int) -> None:
+    """Refuse a matrix whose declared size cannot fit in memory."""
+    if min(rows, columns, entries) < 0:
+        raise InputError(f"a size is negative: {rows} x {columns} with {entries} entries")
+    require_memory(
+        _BYTES_PER_ROW * max(rows, columns) + _BYTES_PER_ENTRY * min(entries, 1e300),
+        f"a {rows} x {columns} matrix with {entries} entries",
+        SIZE_ADVICE,
+    )
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the name of a file or member in front of the errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+@contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Report as damage whatever a library raises on a file; none documents a complete list."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"the {kind} is damaged or cut short ({error})") from error

@@ -1,0 +1,116 @@
+"""Open a file and return the checked problem or vector in it."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpstab.errors import InputError, whole_number
+from fpstab.limits import require_memory
+from fpstab.problems.problem import Problem
+from fpstab.problems.readers.contents import Contents, naming
+from fpstab.problems.readers.detection import read_contents
+from fpstab.problems.readers.selection import select_system, select_vector
+
+_PACKING_SUFFIXES = re.compile(r"(?<=.)(?:\.(?:gz|bz2|xz))+$", re.IGNORECASE)
+
+
+class FileWarning(UserWarning):
+    """A file was read, but on an assumption that the message states."""
+
+
+def read_problem(path: str | os.PathLike[str], *, variable: str | None = None) -> Problem:
+    """Read a square real matrix, and its right-hand side if the file has one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, Octave, NumPy, CSV or dense
+        text file, which may be compressed or in an archive. The content decides which.
+    variable : str, optional
+        The matrix to take from a file that holds several, such as ``"K"`` or ``"model.K"``.
+
+    Returns
+    -------
+    Problem
+        `A` is in float64, with sorted indices, duplicates summed and zeros dropped.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, ambiguous or too large, or its matrix is complex,
+        rectangular or not finite.
+
+    Warns
+    -----
+    FileWarning
+        If reading the file took an assumption.
+    """
+    with _opened(path) as contents:
+        A, b = select_system(contents, variable)
+    name = Path(_PACKING_SUFFIXES.sub("", Path(path).name)).stem
+    return Problem(A, b, name if variable is None else f"{name}:{variable}")
+
+
+def read_vector(
+    path: str | os.PathLike[str], length: int, *, prefer: str | None = None
+) -> NDArray[np.float64]:
+    """Read a row or column of finite real numbers.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file in any format that `read_problem` takes.
+    length : int
+        The number of entries that the vector must have.
+    prefer : str, optional
+        The variable to take, such as ``"b"`` or ``"x0"``, if several have that length.
+
+    Returns
+    -------
+    numpy.ndarray
+        A float64 array of shape (length,).
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not hold exactly one such vector.
+    """
+    length = whole_number("length", length, 1)
+    with _opened(path) as contents:
+        return select_vector(contents, length, prefer)
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
+    """Yield a file's contents, and warn of the doubts once they have proved usable."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}")
+    # Overflow and NaN are reported afterwards, with their position.
+    with naming(os.fspath(path)), np.errstate(all="ignore"):
+        try:
+            contents = read_contents(_read_bytes(path), Path(path).name)
+            yield contents
+        except MemoryError:
+            raise InputError("there is not enough free memory to read the file") from None
+    for doubt in contents.doubts:
+        warnings.warn(f"{os.fspath(path)}: {doubt}", FileWarning, stacklevel=4)
+
+
+def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        file = Path(os.path.expanduser(path))
+        if file.is_char_device() or file.is_block_device():
+            raise InputError("this is a device, not a file")
+        require_memory(2.0 * file.stat().st_size, "reading the file", "Use a smaller problem")
+        return file.read_bytes()
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the file: {cause}") from None

@@ -1,0 +1,115 @@
+"""MATLAB files of versions 5 to 7.
+
+`scipy.io.loadmat` trusts the tags and sizes in a file, so a damaged one can crash the process.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpstab.errors import InputError
+from fpstab.limits import require_memory
+from fpstab.problems.readers.assembly import from_compressed_columns
+from fpstab.problems.readers.contents import COMPLEX, SIZE_ADVICE, Contents, Unusable, decoding
+
+_HEADER_SIZE = 128
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_NUMBER_TYPES |= {12: "i8", 13: "u8", 16: "u1"}
+_ARRAY, _COMPRESSED = 14, 15
+_STRUCT_CLASS, _SPARSE_CLASS, _DENSE_CLASSES = 2, 5, range(6, 16)
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+
+_Element = tuple[int, memoryview]
+
+
+def read_matlab5(data: bytes) -> Contents:
+    """Read the numeric variables, and the numeric fields of scalar structs."""
+    order = "<" if data[126:128] == b"IM" else ">"
+    contents = Contents()
+    with decoding("MATLAB file"):
+        for kind, body in _elements(memoryview(data)[_HEADER_SIZE:], order):
+            if kind == _COMPRESSED:
+                kind, body = _inflate(body, order)
+            if kind != _ARRAY:
+                raise ValueError(f"a variable has the type {kind}")
+            _read_array(body, order, None, contents)
+    return contents
+
+
+def _elements(data: memoryview, order: str) -> Iterator[_Element]:
+    """Yield the type and the bytes of each tagged element."""
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(order + "II", data, at)
+        if kind >> 16:  # up to four bytes are packed into the tag
+            kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+        else:
+            start = at + 8
+            end = start + size + (0 if kind == _COMPRESSED else -size % 8)
+        if start + size > min(end, len(data)):
+            raise ValueError(f"an element of {size} bytes runs past the end")
+        yield kind, data[start : start + size]
+        at = end
+
+
+def _inflate(packed: memoryview, order: str) -> _Element:
+    tag = zlib.decompressobj().decompress(packed, 8)
+    kind, size = struct.unpack(order + "II", tag)
+    require_memory(4.0 * size, "a compressed variable", SIZE_ADVICE)
+    inflater = zlib.decompressobj()
+    element = inflater.decompress(packed, size + 16)
+    if not inflater.eof:  # the checksum is tested only at the end
+        raise ValueError("a compressed variable does not end where it should")
+    return kind, memoryview(element)[8 : 8 + size]
+
+
+def _read_array(body: memoryview, order: str, field: str | None, contents: Contents) -> None:
+    if not body:
+        return
+    parts = _elements(body, order)
+
+    def take() -> NDArray[Any]:
+        return _numbers(next(parts, None), order)
+
+    flags = int(take()[0])
+    array_class = flags & 0xFF
+    if array_class not in (_STRUCT_CLASS, _SPARSE_CLASS, *_DENSE_CLASSES):
+        return
+    shape = tuple(int(size) for size in take()[:64])
+    if len(shape) < 2 or min(shape) < 0:
+        raise ValueError(f"a variable has the shape {shape}")
+    own_name = take().tobytes().decode("latin-1")
+    name = field or own_name
+    if not name:  # MATLAB's private store of objects
+        return
+    if array_class == _STRUCT_CLASS:
+        if math.prod(shape) == 1:
+            width, names = int(take()[0]), take().tobytes()
+            for at, (_, part) in zip(range(0, len(names), width or 1), parts, strict=True):
+                member = names[at : at + width].split(b"\0")[0].decode("latin-1")
+                _read_array(part, order, f"{name}.{member}", contents)
+    elif flags & _COMPLEX_FLAG:
+        contents.add(name, Unusable(shape, COMPLEX))
+    else:
+        if array_class == _SPARSE_CLASS:
+            rows, pointers, element = take(), take(), next(parts, None)
+            if flags & _LOGICAL_FLAG and element and len(element[1]) == pointers[-1]:
+                element = (2, element[1])  # MATLAB tags these bytes as doubles
+            height, width = shape
+            values = _numbers(element, order)
+            contents.add(name, from_compressed_columns(values, rows, pointers, (height, width)))
+        else:
+            contents.add(name, take().reshape(shape, order="F"))
+        if next(parts, None):
+            raise InputError(f"{name} is marked as real, but has an imaginary part or is damaged")
+
+
+def _numbers(element: _Element | None, order: str) -> NDArray[Any]:
+    if element is None or element[0] not in _NUMBER_TYPES:
+        raise ValueError("a variable lacks one of its parts")
+    return np.frombuffer(element[1], order + _NUMBER_TYPES[element[0]])

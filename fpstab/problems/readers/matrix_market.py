@@ -1,0 +1,174 @@
+"""Matrix Market files."""
+
+import io
+import itertools
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fpstab.errors import InputError, choice
+from fpstab.problems.readers.assembly import checked_indices, mirrored
+from fpstab.problems.readers.contents import COMPLEX, Contents, Stored, naming, require_room
+from fpstab.problems.readers.text import numbered_lines
+from fpstab.problems.readers.tokens import parse_numbers, parse_size
+
+BANNER = re.compile(rb"^[ \t]*%+[ \t]*Matrix_?Market\b(.*)", re.IGNORECASE | re.MULTILINE)
+GENERAL_BANNER = "%%MatrixMarket matrix coordinate real general"
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex")
+_MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_COMMENT = re.compile("[%#]")
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, int]
+    entries: int
+    indices: int  # on each line: 2 for a matrix, 1 for a vector, 0 in the array layout
+    field: str
+    mirror_sign: int
+    line: int  # the number of the size line
+    end: int  # the offset of the line after it
+
+    @property
+    def width(self) -> int:
+        return self.indices + (self.field != "pattern")
+
+
+def read_matrix_market(text: bytes) -> Contents:
+    """Read a file in any real form; one without a banner is taken as coordinate real general."""
+    contents = Contents()
+    banner = BANNER.search(text)
+    header = _read_header(text, banner)
+    *indices, values = _read_entries(text, header)
+
+    def locate(entry: int) -> str:
+        lines = _data_lines(text[header.end :], header.line + 1)
+        return f"line {next(itertools.islice(lines, entry, None))[0]}"
+
+    if len(values) > header.entries:
+        raise InputError(
+            f"{locate(header.entries)}: too many entries; line {header.line} declares "
+            f"{header.entries}"
+        )
+    if len(values) < header.entries:
+        last = text.rstrip().count(b"\n") + 1
+        raise InputError(
+            f"line {last}: too few entries; the file ends after {len(values)} of the "
+            f"{header.entries} that line {header.line} declares"
+        )
+    if header.field.endswith("integer") and (fractions := values != np.floor(values)).any():
+        at = int(fractions.argmax())
+        raise InputError(
+            f"{locate(at)}: {values[at]} is not an integer, as the banner says the values are; "
+            "change its field to real"
+        )
+    if not indices:
+        contents.add("A", _from_array_layout(values, header))
+        return contents
+
+    rows = checked_indices(indices[0], header.shape[0], "row", base=1, locate=locate)
+    columns = indices[1] if len(indices) == 2 else np.ones_like(rows)
+    columns = checked_indices(columns, header.shape[1], "column", base=1, locate=locate)
+    matrix = sparse.coo_array((values, (rows, columns)), shape=header.shape)
+    if header.mirror_sign:
+        matrix = mirrored(matrix, header.mirror_sign, locate, contents.doubts)
+    if not banner:
+        if (rows < columns).any() != (rows > columns).any():
+            raise InputError(
+                "there is no banner and only one triangle, so the matrix may be symmetric; add "
+                f"the first line '{GENERAL_BANNER}', with 'symmetric' for 'general' if it is"
+            )
+        contents.doubts.append(f"there is no banner; read as '{GENERAL_BANNER}'")
+    contents.add("A", matrix)
+    return contents
+
+
+def _read_header(text: bytes, banner: re.Match[bytes] | None) -> _Header:
+    start = banner.start() if banner else 0
+    first = text.count(b"\n", 0, start) + 1
+    words = banner[1].decode().lower().split() if banner else GENERAL_BANNER.split()[1:]
+    with naming(f"line {first}"):
+        kind, layout, field, mirror_sign = _read_banner(words)
+
+    stream = io.BytesIO(text)
+    stream.seek(start)
+    lines = enumerate((_tokens(line.decode()) for line in stream), first)
+    line, tokens = next((numbered for numbered in lines if numbered[1]), (first, []))
+    names = ["rows", "columns"] if kind == "matrix" else ["length"]
+    names += ["entries"] * (layout == "coordinate")
+    if len(tokens) != len(names):
+        raise InputError(f"line {line}: expected the size line, with {', '.join(names)}")
+    sizes = [parse_size(token, line) for token in tokens]
+    rows, columns = sizes[0], sizes[1] if kind == "matrix" else 1
+    if mirror_sign and rows != columns:
+        raise InputError(f"line {line}: a rectangular matrix cannot be {words[3]}")
+    if layout == "coordinate":
+        indices, entries = len(sizes) - 1, sizes[-1]
+    else:
+        indices, entries = 0, rows * (rows + mirror_sign) // 2 if mirror_sign else rows * columns
+    with naming(f"line {line}"):
+        require_room(rows, columns, entries * (2 if mirror_sign else 1))
+    return _Header((rows, columns), entries, indices, field, mirror_sign, line, stream.tell())
+
+
+def _read_banner(words: list[str]) -> tuple[str, str, str, int]:
+    if len(words) == 3 and words[0] == "vector":
+        words = [*words, "general"]
+    if len(words) != 4:
+        raise InputError(f"the banner needs four words after its first, as in '{GENERAL_BANNER}'")
+    kind = choice("object", words[0], ("matrix", "vector"))
+    layout = choice("format", words[1], ("coordinate", "array"))
+    field = choice("field", words[2], _FIELDS)
+    symmetry = choice("symmetry", words[3], _MIRROR_SIGNS)
+    if field == "complex":
+        raise InputError(f"the matrix {COMPLEX}")
+    if (layout, field) == ("array", "pattern"):
+        raise InputError("a pattern needs the coordinate format, not array")
+    return kind, layout, field, _MIRROR_SIGNS[symmetry]
+
+
+def _read_entries(text: bytes, header: _Header) -> list[NDArray[Any]]:
+    """Return the columns of the body: the indices as written, then the values."""
+    columns = _read_lines(text[header.end :], header.line + 1, header)
+    return [*columns, np.ones(len(columns[0]))] if header.field == "pattern" else columns
+
+
+def _read_lines(block: bytes, first: int, header: _Header) -> list[NDArray[Any]]:
+    numbers, width = array("d"), header.width
+    for line, tokens in _data_lines(block, first):
+        numbers.extend(parse_numbers(tokens, line))
+        if len(tokens) != width:
+            cause = "a surplus column" if len(tokens) > width else "a missing column"
+            raise InputError(f"line {line}: {cause}; expected {width}, found {len(tokens)}")
+    return list(np.frombuffer(numbers).reshape(-1, width).T)
+
+
+def _data_lines(block: bytes, first: int) -> Iterator[tuple[int, list[str]]]:
+    for number, line in numbered_lines(block, first):
+        if tokens := _tokens(line):
+            yield number, tokens
+
+
+def _tokens(line: str) -> list[str]:
+    tokens = line.split()
+    if "%" in line or "#" in line:
+        # A comment starts a token: "5%" and Windows' "1.#INF" must not pass as 5 and 1.
+        return list(itertools.takewhile(lambda token: not _COMMENT.match(token), tokens))
+    return tokens
+
+
+def _from_array_layout(values: NDArray[np.float64], header: _Header) -> Stored:
+    if not header.mirror_sign:
+        return values.reshape(header.shape, order="F")
+    # The lower triangle by columns is the upper triangle by rows, transposed.
+    columns, rows = np.triu_indices(header.shape[0], k=int(header.mirror_sign < 0))
+    matrix = np.zeros(header.shape)
+    matrix[columns, rows] = header.mirror_sign * values
+    matrix[rows, columns] = values
+    return matrix

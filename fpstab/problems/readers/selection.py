@@ -1,0 +1,130 @@
+"""Choose the matrix, the right-hand side or a vector among a file's variables."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from fpstab.errors import InputError, unknown
+from fpstab.problems.readers.contents import Contents, Stored, Unusable, require_room
+from fpstab.problems.validation import as_matrix, as_vector
+
+_RIGHT_HAND_SIDES = ("b", "rhs")
+
+
+def select_system(
+    contents: Contents, variable: str | None
+) -> tuple[sparse.csr_array, NDArray[np.float64] | None]:
+    """Return the checked matrix, and the right-hand side stored beside it if there is one."""
+    arrays = contents.arrays
+    if not arrays:
+        raise InputError("the file holds no numeric matrix")
+    if variable is None:
+        name = _only_matrix(arrays)
+    else:
+        name = variable if variable in arrays else f"{variable}.A"
+        if name not in arrays:
+            raise unknown("variable", variable, arrays)
+    stored = _usable(name, arrays[name])
+    matrix = as_matrix(stored.reshape(1, 1) if stored.shape in ((), (1,)) else stored, name)
+    return matrix, _right_hand_side(contents, name, matrix.shape[0], variable is not None)
+
+
+def select_vector(contents: Contents, length: int, prefer: str | None) -> NDArray[np.float64]:
+    """Return the file's one vector of this length, or among several the one named `prefer`."""
+    arrays = contents.arrays
+    names = [name for name, value in arrays.items() if _is_vector(value, length)]
+    if not names:
+        found = _listing(arrays, list(arrays)) if arrays else "no numbers"
+        if len(arrays) == 1:
+            found = f"an array of shape {_shape(*arrays.values())}"
+        raise InputError(
+            f"expected a vector of {length} entries to match A, but the file holds {found}"
+            + "".join(f"; {doubt}" for doubt in contents.doubts)
+        )
+    names = [name for name in names if _leaf(name) == prefer] or names
+    if len(names) > 1:
+        raise InputError(
+            f"several vectors have {length} entries: {', '.join(names)}; save the one you want "
+            "in a file of its own"
+        )
+    return _vector(names[0] if len(arrays) > 1 else "the vector", arrays[names[0]], length)
+
+
+def _only_matrix(arrays: dict[str, Stored]) -> str:
+    names = list(arrays)
+    if "Problem.A" in arrays:  # the collection's other fields, such as Zeros, only describe it
+        names = [name for name in names if name == "Problem.A" or not name.startswith("Problem.")]
+    shapes = {name: arrays[name].shape for name in names}
+    matrices = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    # A variable named A competes whatever its shape, so that another never stands in for it.
+    square = [name for name in matrices if len(set(shapes[name])) == 1]
+    named = [name for name in names if _leaf(name) == "A" and name not in square]
+    candidates = square + named or matrices or names
+    if len(candidates) > 1:
+        raise InputError(
+            f"several variables could be the matrix: {_listing(arrays, candidates)}; choose one "
+            "with the variable option"
+        )
+    return candidates[0]
+
+
+def _right_hand_side(
+    contents: Contents, matrix: str, length: int, chosen: bool
+) -> NDArray[np.float64] | None:
+    folder = matrix.removesuffix(_leaf(matrix))
+    names = [
+        name
+        for name, value in contents.arrays.items()
+        if name != matrix
+        and name.lower() in [folder.lower() + leaf for leaf in _RIGHT_HAND_SIDES]
+        and 0 not in value.shape
+        and (_leaf(name) != "B" or _is_vector(value, length))  # B is often a second matrix
+    ]
+    if not names:
+        return None
+    name, *others = sorted(names, key=lambda name: (_leaf(name) != "b", name))
+    stored = contents.arrays[name]
+    if others:
+        contents.doubts.append(f"{name} was taken as the right-hand side, not {', '.join(others)}")
+    if _is_vector(stored, length):
+        return _vector(name, stored, length)
+    if len(stored.shape) == 2 and stored.shape[0] == length:
+        contents.doubts.append(f"{name} has {stored.shape[1]} right-hand sides; took the first")
+        columns = _usable(name, stored)
+        first = columns.tocsc()[:, [0]] if sparse.issparse(columns) else columns[:, 0]
+        return _vector(name, first, length)
+    mismatch = f"{name} has the shape {_shape(stored)}, but {matrix} has {length} rows"
+    if not chosen:
+        raise InputError(f"{mismatch}; to read the matrix alone, give {matrix} as the variable")
+    contents.doubts.append(f"{mismatch}; it was not taken as the right-hand side")
+    return None
+
+
+def _vector(name: str, stored: Stored, length: int) -> NDArray[np.float64]:
+    return as_vector(_usable(name, stored).reshape((length, 1)), name, length)
+
+
+def _usable(name: str, stored: Stored) -> NDArray[np.float64] | sparse.coo_array:
+    if isinstance(stored, Unusable):
+        raise InputError(f"{name} {stored.reason}")
+    if isinstance(stored, np.ndarray) and stored.ndim == 2:
+        require_room(stored.shape[0], stored.shape[1], int(np.count_nonzero(stored)))
+    return stored
+
+
+def _is_vector(stored: Stored, length: int) -> bool:
+    return math.prod(stored.shape) == length and max(stored.shape, default=1) == length
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _shape(stored: Stored) -> str:
+    return " x ".join(map(str, stored.shape)) or "1 x 1"
+
+
+def _listing(arrays: dict[str, Stored], names: list[str]) -> str:
+    return ", ".join(f"{name} ({_shape(arrays[name])})" for name in names)
