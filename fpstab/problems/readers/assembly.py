@@ -36,9 +36,7 @@ def checked_indices(
     return np.subtract(indices, base, dtype=_index_type(count), casting="unsafe")
 
 
-def expand_pointers(
-    pointers: NDArray[Any], count: int, entries: int, *, base: int, where: str = ""
-) -> NDArray[Any]:
+def expand_pointers(pointers: NDArray[Any], count: int, entries: int, *, base: int) -> NDArray[Any]:
     """Turn the pointers of `count` compressed columns into the column of each entry."""
     if (
         pointers.shape != (count + 1,)
@@ -47,10 +45,10 @@ def expand_pointers(
         or not (pointers[1:] >= pointers[:-1]).all()
     ):
         raise InputError(
-            f"{where}the sparse matrix is damaged: it needs {count + 1} pointers that rise from "
+            f"the sparse matrix is damaged: it needs {count + 1} pointers that rise from "
             f"{base} to {entries + base}"
         )
-    lengths = np.diff(pointers.astype(np.int64))
+    lengths = np.diff(pointers).astype(np.intp)
     return np.repeat(np.arange(count, dtype=_index_type(count)), lengths)
 
 

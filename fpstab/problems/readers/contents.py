@@ -35,12 +35,16 @@ class Contents:
 
     arrays: dict[str, Stored] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    size: int = 0  # bytes, since many small compressed variables can add up to too much
 
     def add(self, name: str, value: Stored) -> None:
         """Store a variable, refusing to replace another of the same name."""
         if name in self.arrays:
             raise InputError(f"two variables are named {name!r}")
         self.arrays[name] = value
+        if not isinstance(value, Unusable):
+            self.size += value.size * value.dtype.itemsize
+            require_memory(2.0 * self.size, "holding the variables", "Save the matrix on its own")
 
 
 def require_room(rows: int, columns: int, entries: int) -> None:

@@ -1,7 +1,6 @@
 """Open a file and return the checked problem or vector in it."""
 
 import os
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +13,8 @@ from fpstab.errors import InputError, whole_number
 from fpstab.limits import require_memory
 from fpstab.problems.problem import Problem
 from fpstab.problems.readers.contents import Contents, naming
-from fpstab.problems.readers.detection import read_contents
+from fpstab.problems.readers.detection import read_contents, stem
 from fpstab.problems.readers.selection import select_system, select_vector
-
-_PACKING_SUFFIXES = re.compile(r"(?<=.)(?:\.(?:gz|bz2|xz))+$", re.IGNORECASE)
 
 
 class FileWarning(UserWarning):
@@ -53,7 +50,7 @@ def read_problem(path: str | os.PathLike[str], *, variable: str | None = None) -
     """
     with _opened(path) as contents:
         A, b = select_system(contents, variable)
-    name = Path(_PACKING_SUFFIXES.sub("", Path(path).name)).stem
+    name = stem(Path(path).name)
     return Problem(A, b, name if variable is None else f"{name}:{variable}")
 
 

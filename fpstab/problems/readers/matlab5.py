@@ -98,7 +98,7 @@ def _read_array(body: memoryview, order: str, field: str | None, contents: Conte
     else:
         if array_class == _SPARSE_CLASS:
             rows, pointers, element = take(), take(), next(parts, None)
-            if flags & _LOGICAL_FLAG and element and len(element[1]) == pointers[-1]:
+            if flags & _LOGICAL_FLAG and element and len(element[1]) in (pointers[-1], len(rows)):
                 element = (2, element[1])  # MATLAB tags these bytes as doubles
             height, width = shape
             values = _numbers(element, order)

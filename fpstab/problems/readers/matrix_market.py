@@ -18,11 +18,15 @@ from fpstab.problems.readers.contents import COMPLEX, Contents, Stored, naming, 
 from fpstab.problems.readers.text import numbered_lines
 from fpstab.problems.readers.tokens import parse_numbers, parse_size
 
-BANNER = re.compile(rb"^[ \t]*%+[ \t]*Matrix_?Market\b(.*)", re.IGNORECASE | re.MULTILINE)
-GENERAL_BANNER = "%%MatrixMarket matrix coordinate real general"
+_BANNER = re.compile(rb"^[ \t]*+%++[ \t]*+MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
+_HEADER_BYTES = 2**16
+_GENERAL = "%%MatrixMarket matrix coordinate real general"
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex")
 _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_WHOLE = re.compile("[0-9]{1,30}")
 _COMMENT = re.compile("[%#]")
+_BULK_BYTES = 2**22  # below this, loading the compiled scanner takes longer than it saves
+_BLOCK_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,36 @@ class _Header:
         return self.indices + (self.field != "pattern")
 
 
+def is_matrix_market(text: bytes, suffix: str) -> bool:
+    """Tell whether the text has a banner, or else a size line and entries that are no table."""
+    if _BANNER.search(text, 0, _HEADER_BYTES):
+        return True
+    lines = [tokens for _, tokens in itertools.islice(_data_lines(text, 1), 4)]
+    if not lines or len(lines[0]) != 3 or not all(map(_WHOLE.fullmatch, lines[0])):
+        return False
+    if len(lines) == 4 or suffix in (".mtx", ".mm"):
+        return len(lines) > 1
+    rows, columns, entries = map(int, lines[0])
+    indices = [token for tokens in lines[1:] for token in tokens[:2]]
+    in_range = all(_WHOLE.fullmatch(index) and 1 <= int(index) <= rows for index in indices)
+    if len(lines) == 3 and rows == columns and entries == 2 and in_range:
+        raise InputError(
+            "these three lines may be a dense matrix, or Matrix Market without a banner; add the "
+            f"first line '{_GENERAL}', or put commas between the numbers"
+        )
+    return False
+
+
 def read_matrix_market(text: bytes) -> Contents:
     """Read a file in any real form; one without a banner is taken as coordinate real general."""
+    if banner := _BANNER.search(text, 0, _HEADER_BYTES):
+        return _read(text, banner)
+    with naming("read as Matrix Market without a banner"):
+        return _read(text, None)
+
+
+def _read(text: bytes, banner: re.Match[bytes] | None) -> Contents:
     contents = Contents()
-    banner = BANNER.search(text)
     header = _read_header(text, banner)
     *indices, values = _read_entries(text, header)
 
@@ -81,10 +111,10 @@ def read_matrix_market(text: bytes) -> Contents:
     if not banner:
         if (rows < columns).any() != (rows > columns).any():
             raise InputError(
-                "there is no banner and only one triangle, so the matrix may be symmetric; add "
-                f"the first line '{GENERAL_BANNER}', with 'symmetric' for 'general' if it is"
+                "there is only one triangle, so the matrix may be symmetric; add "
+                f"the first line '{_GENERAL}', with 'symmetric' for 'general' if it is"
             )
-        contents.doubts.append(f"there is no banner; read as '{GENERAL_BANNER}'")
+        contents.doubts.append(f"there is no banner; read as '{_GENERAL}'")
     contents.add("A", matrix)
     return contents
 
@@ -92,7 +122,7 @@ def read_matrix_market(text: bytes) -> Contents:
 def _read_header(text: bytes, banner: re.Match[bytes] | None) -> _Header:
     start = banner.start() if banner else 0
     first = text.count(b"\n", 0, start) + 1
-    words = banner[1].decode().lower().split() if banner else GENERAL_BANNER.split()[1:]
+    words = banner[1].decode(errors="replace").lower().split() if banner else _GENERAL.split()[1:]
     with naming(f"line {first}"):
         kind, layout, field, mirror_sign = _read_banner(words)
 
@@ -121,7 +151,7 @@ def _read_banner(words: list[str]) -> tuple[str, str, str, int]:
     if len(words) == 3 and words[0] == "vector":
         words = [*words, "general"]
     if len(words) != 4:
-        raise InputError(f"the banner needs four words after its first, as in '{GENERAL_BANNER}'")
+        raise InputError(f"the banner needs four words after its first, as in '{_GENERAL}'")
     kind = choice("object", words[0], ("matrix", "vector"))
     layout = choice("format", words[1], ("coordinate", "array"))
     field = choice("field", words[2], _FIELDS)
@@ -135,8 +165,30 @@ def _read_banner(words: list[str]) -> tuple[str, str, str, int]:
 
 def _read_entries(text: bytes, header: _Header) -> list[NDArray[Any]]:
     """Return the columns of the body: the indices as written, then the values."""
-    columns = _read_lines(text[header.end :], header.line + 1, header)
+    if len(text) - header.end < _BULK_BYTES or header.indices == 1:
+        columns = _read_lines(text[header.end :], header.line + 1, header)
+    else:
+        columns = [np.concatenate(parts) for parts in zip(*_read_blocks(text, header), strict=True)]
     return [*columns, np.ones(len(columns[0]))] if header.field == "pattern" else columns
+
+
+def _read_blocks(text: bytes, header: _Header) -> Iterator[list[NDArray[Any]]]:
+    """Read each block in bulk, or line by line if it has a comment, an oddity or a fault."""
+    from fpstab.problems.readers.bulk import read_block  # Numba is slow to import
+
+    start = counted = header.end
+    line = header.line + 1
+    while start < len(text):
+        end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
+        block = text[start:end]
+        columns = read_block(
+            block, header.shape, indexed=header.indices > 0, valued=header.field != "pattern"
+        )
+        if columns is None:
+            line, counted = line + text.count(b"\n", counted, start), start
+            columns = _read_lines(block, line, header)
+        yield columns
+        start = end
 
 
 def _read_lines(block: bytes, first: int, header: _Header) -> list[NDArray[Any]]:

@@ -49,6 +49,8 @@ def select_vector(contents: Contents, length: int, prefer: str | None) -> NDArra
             f"several vectors have {length} entries: {', '.join(names)}; save the one you want "
             "in a file of its own"
         )
+    if prefer and len(arrays) > 1 and _leaf(names[0]) != prefer:
+        contents.doubts.append(f"no vector is named {prefer}; took {names[0]}")
     return _vector(names[0] if len(arrays) > 1 else "the vector", arrays[names[0]], length)
 
 
@@ -56,6 +58,8 @@ def _only_matrix(arrays: dict[str, Stored]) -> str:
     names = list(arrays)
     if "Problem.A" in arrays:  # the collection's other fields, such as Zeros, only describe it
         names = [name for name in names if name == "Problem.A" or not name.startswith("Problem.")]
+    if "A" in arrays:
+        names = [name for name in names if name != "b"]
     shapes = {name: arrays[name].shape for name in names}
     matrices = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
     # A variable named A competes whatever its shape, so that another never stands in for it.
@@ -93,7 +97,7 @@ def _right_hand_side(
     if len(stored.shape) == 2 and stored.shape[0] == length:
         contents.doubts.append(f"{name} has {stored.shape[1]} right-hand sides; took the first")
         columns = _usable(name, stored)
-        first = columns.tocsc()[:, [0]] if sparse.issparse(columns) else columns[:, 0]
+        first = columns[:, 0] if isinstance(columns, np.ndarray) else columns.tocsc()[:, [0]]
         return _vector(name, first, length)
     mismatch = f"{name} has the shape {_shape(stored)}, but {matrix} has {length} rows"
     if not chosen:

@@ -57,3 +57,20 @@ def parse_size(token: str, line: int) -> int:
 def quoted(token: str) -> str:
     """Quote a token for a message, shortened if it is long."""
     return repr(token if len(token) <= 40 else token[:37] + "...")
+
+
+def cut_short(text: bytes) -> str | None:
+    """Describe the sign that a file ends inside its last number, if it shows one."""
+    *earlier, last = text[-1024:].decode(errors="replace").split("\n")[-5:]
+    if not last or last[-1].isspace():
+        return None
+    endings = [re.split(r"[\s,;]", line.rstrip())[-1] for line in (*earlier[1:], last)]
+    *lengths, final = (len(ending.partition(".")[2]) for ending in endings)
+    # Only numbers of one fixed length show what is missing.
+    if len(lengths) < 2 or len(set(lengths)) > 1 or lengths[0] <= max(final, 3):
+        return None
+    line = text.count(b"\n") + 1
+    return (
+        f"line {line}: the file has no final line end and its last number, {quoted(endings[-1])}, "
+        "is shorter than those before it; it may be cut short"
+    )

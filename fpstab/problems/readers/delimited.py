@@ -1,0 +1,163 @@
+"""Dense text: one row a line, with blanks, tabs, commas or semicolons between the numbers."""
+
+import csv
+import re
+from array import array
+
+import numpy as np
+
+from fpstab.errors import InputError
+from fpstab.limits import require_memory
+from fpstab.problems.readers.contents import Contents
+from fpstab.problems.readers.text import numbered_lines
+from fpstab.problems.readers.tokens import NOT_FINITE, parse_numbers, quoted
+
+_Line = tuple[int, str]
+
+_EMPTY = re.compile(r'[\s,;"]*')
+# A spreadsheet's #N/A or #DIV/0! is a value gone wrong, not a comment.
+_COMMENT = re.compile(r'(?:^"?|\s)(?:%|#(?!N/A|[A-Z/0]+[!?]|#+(?:[,;\t]|$))).*')
+_FIRST_CELL = re.compile(r'[\s,;"]*([^\s,;"]*)')
+_NUMBER_START = re.compile(r"[(\['$€£]*[+\-–]?[.,]?\d|#")
+_QUOTED = re.compile(r'"[^"]*"')
+_LOOSE_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_DECIMAL_COMMA_HINT = "if the commas are decimal commas, end each line with a semicolon"
+_BYTES_PER_LINE = 200.0
+
+
+def read_delimited(text: bytes) -> Contents:
+    """Read a table of numbers, below any title and header rows."""
+    require_memory(
+        6.0 * len(text) + _BYTES_PER_LINE * text.count(b"\n"),
+        "reading the table",
+        "Save it as Matrix Market or .npy",
+    )
+    uncommented = ((number, _uncommented(line)) for number, line in numbered_lines(text))
+    lines = [(number, line) for number, line in uncommented if not _EMPTY.fullmatch(line)]
+    headings, rows = _split_headings(lines)
+    if not rows:
+        raise InputError(
+            "no line starts with a number; the file is empty, or not Matrix Market, "
+            "Harwell-Boeing, MATLAB, Octave, NumPy or a table of numbers"
+        )
+    contents = Contents()
+    delimiter = _delimiter([line for _, line in rows])
+    labelled = _has_row_labels(headings, rows, delimiter)
+    if labelled and not headings:
+        contents.doubts.append(f"line {rows[0][0]} and the first column were taken as labels")
+        rows = rows[1:]
+    comma = _uses_decimal_commas(rows, delimiter, labelled)
+
+    numbers, width = array("d"), 0
+    for row in rows:
+        cells = _cells(row, delimiter)[labelled:]
+        if "" in cells or not cells:
+            raise InputError(f"line {row[0]}: a cell is empty; write 0 for a zero")
+        if comma:
+            cells = [cell.replace(",", ".") if cell.count(",") == 1 else cell for cell in cells]
+        numbers.extend(parse_numbers(cells, row[0]))
+        width = width or len(cells)
+        if len(cells) != width:
+            hint = f"; {_DECIMAL_COMMA_HINT}" if delimiter == "," and width <= 2 else ""
+            raise InputError(
+                f"line {row[0]} has {len(cells)} numbers, but line {rows[0][0]} has {width}{hint}"
+            )
+    table = np.frombuffer(numbers).reshape(-1, width)
+    if len(table) == width + 1 > 2 and np.array_equal(table[0], np.arange(width)):
+        contents.doubts.append(f"line {rows[0][0]} was taken as the column labels")
+        table = table[1:]
+    if delimiter == "," and width == 2 and len(table) > 2:
+        contents.doubts.append(f"line {rows[0][0]}: {_DECIMAL_COMMA_HINT}")
+    contents.add("A", table)
+    return contents
+
+
+def _uncommented(line: str) -> str:
+    return _COMMENT.sub("", line) if "#" in line or "%" in line else line
+
+
+def _split_headings(lines: list[_Line]) -> tuple[list[_Line], list[_Line]]:
+    """Split off the leading lines that start with a word."""
+    for at, (_, line) in enumerate(lines):
+        first = _FIRST_CELL.findall(line)[0]
+        if _NUMBER_START.match(first) or NOT_FINITE.fullmatch(first):
+            return lines[:at], lines[at:]
+        if line.startswith((",", ";", "\t", '""')):  # an empty corner: the rows have labels
+            return lines[: at + 1], lines[at + 1 :]
+    return lines, []
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """Return the character between cells, or None for any run of blanks."""
+    bare = [_QUOTED.sub("0", line) if '"' in line else line for line in lines]
+    if any(";" in line for line in bare):
+        return ";"
+    if any("," in line for line in bare):
+        # In "1,5 2,5" the blanks divide the cells; in "1,5, 2,5" and "1,5" the commas do.
+        spaced = any(len(line.split(maxsplit=1)) > 1 for line in bare)
+        if not spaced or any(map(_LOOSE_COMMA.search, bare)):
+            return ","
+    # Tabs that only align the numbers come with blanks between them, or in runs on every line.
+    cells = (cell for line in bare for cell in line.split("\t"))
+    tabbed = any("\t" in line for line in bare) and not any(" " in cell.strip() for cell in cells)
+    return "\t" if tabbed and not all("\t\t" in line or line[0] == "\t" for line in bare) else None
+
+
+def _cells(row: _Line, delimiter: str | None) -> list[str]:
+    number, line = row
+    if delimiter is None:
+        cells = line.split()
+        return [cell.strip('"') for cell in cells] if '"' in line else cells
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"line {number}: {error}") from None
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _has_row_labels(headings: list[_Line], rows: list[_Line], delimiter: str | None) -> bool:
+    """Recognise the empty corner above the labels that pandas and R write."""
+    top = _cells(headings[-1] if headings else rows[0], delimiter)
+    if len(top) < 2 or top[0]:
+        return False
+    if headings:
+        return len(_cells(rows[0], delimiter)) == len(top)
+    # Numbers are labels only if they count the columns and the rows.
+    side = [cell for row in rows[1:] for cell in _cells(row, delimiter)[:1]]
+    counts = ([str(start + k) for k in range(len(top) + len(rows))] for start in (0, 1))
+    return len(rows) > 1 and any(
+        top[1:] == count[: len(top) - 1] and side == count[: len(side)] for count in counts
+    )
+
+
+def _uses_decimal_commas(rows: list[_Line], delimiter: str | None, labelled: bool) -> bool:
+    """Decide the decimal mark, and refuse one that could as well separate thousands."""
+    sign = '"' if delimiter == "," else ","
+    if delimiter != ";" and not any(sign in line for _, line in rows):
+        return False
+    first: dict[str, tuple[int, str]] = {}
+    certain = {","} if delimiter == ";" else set()
+    for row in rows:
+        for cell in _cells(row, delimiter)[labelled:]:
+            for mark in ",.":
+                if mark in cell:
+                    first.setdefault(mark, (row[0], cell))
+                    if not _THOUSANDS.fullmatch(cell):
+                        certain.add(mark)
+    if len(first) == 2:
+        (line, comma), (other, point) = first[","], first["."]
+        raise InputError(
+            f"line {line}: {quoted(comma)} has a comma, and {quoted(point)} on line {other} a "
+            "point; use one decimal mark and no thousands separator"
+        )
+    for mark, (line, cell) in first.items():
+        if mark not in certain and (mark == "," or delimiter == ";"):
+            raise InputError(
+                f"line {line}: in {quoted(cell)}, {mark!r} may mark decimals or thousands; save "
+                "the table with decimal points, and commas or blanks between the cells"
+            )
+    return "," in first

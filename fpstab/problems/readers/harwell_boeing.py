@@ -1,0 +1,129 @@
+"""Harwell-Boeing and Rutherford-Boeing files."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from fpstab.errors import InputError
+from fpstab.problems.readers.assembly import checked_indices, expand_pointers, mirrored
+from fpstab.problems.readers.contents import COMPLEX, Contents, Stored, naming, require_room
+from fpstab.problems.readers.fortran import Format, parse_formats, read_section
+from fpstab.problems.readers.text import numbered_lines
+from fpstab.problems.readers.tokens import parse_size
+
+# The line with the type and the sizes, of a matrix or of a supplementary file of vectors.
+_TYPE_LINE = re.compile(
+    rb"^[ \t]*+(?:(?P<matrix>[RCIPQ][SUHZR][AE])|(?P<vectors>(?:rhs|sln|est)[rl ][dse])"
+    rb"(?:.{0,10}?[ \t](?P<field>[RCI])))(?P<sizes>(?:[ \t]++[0-9]++){3,4})\s*+\n?\(",
+    re.IGNORECASE | re.MULTILINE,
+)
+_RHS_LINE = re.compile(r"\s*([FM])([A-Z ]{0,2}?)\s+([0-9]+)(?:\s+([0-9]+))?", re.IGNORECASE)
+_MIRROR_SIGNS = {"S": 1, "H": 1, "Z": -1}
+_HEADER_BYTES = 4096
+_ELEMENTAL = "is elemental (a sum of element matrices), and fpstab reads assembled ones only"
+
+_Lines = Iterator[tuple[int, str]]
+
+
+def is_harwell_boeing(text: bytes) -> bool:
+    """Tell whether the text starts with the header of either format."""
+    return _TYPE_LINE.search(text, 0, _HEADER_BYTES) is not None
+
+
+def read_harwell_boeing(text: bytes) -> Contents:
+    """Read an assembled real matrix with its right-hand sides, or a file of vectors."""
+    header = _TYPE_LINE.search(text, 0, _HEADER_BYTES)
+    assert header is not None
+    # The counts of lines above the type are left unread: many published files have them wrong.
+    line = text.count(b"\n", 0, header.start()) + 1
+    lines: _Lines = itertools.islice(numbered_lines(text[header.start() :], line), 1, None)
+    rows, columns, entries = (parse_size(s, line) for s in header["sizes"].decode().split()[:3])
+    kind = (header["matrix"] or header["field"] + b"R" + header["vectors"][-1:]).decode().upper()
+    with naming(f"line {line}"):
+        _require_supported(kind)
+        require_room(rows, columns, 2 * max(entries, rows * columns if kind[2] == "D" else 0))
+    format_line, written = next(lines)
+    formats = parse_formats(written, format_line)
+    needed = 1 if kind[2] == "D" else 2 if kind[0] == "P" else 3
+    if len(formats) < needed:
+        raise InputError(f"line {format_line}: expected {needed} Fortran formats")
+
+    contents = Contents()
+    following = list(itertools.islice(lines, 1))
+    rhs = _RHS_LINE.fullmatch(following[0][1]) if following else None
+    if not rhs:
+        lines = itertools.chain(following, lines)
+    if kind[2] == "D":
+        contents.add("b", _read_dense(lines, (rows, columns), formats[0], contents.doubts))
+    else:
+        matrix = _read_sparse(lines, (rows, columns), entries, formats[:needed], kind, contents)
+        contents.add("A" if header["matrix"] else "b", matrix)
+    if rhs:
+        with naming(f"line {following[0][0]}"):
+            count, entries = (parse_size(size or "0", following[0][0]) for size in rhs.groups()[2:])
+            require_room(rows, count, rows * count if rhs[1] in "Ff" else entries)
+            if count and len(formats) <= needed:
+                raise InputError("the right-hand sides have no Fortran format")
+        if rhs[1] in "Ff":
+            b = _read_dense(lines, (rows, count), formats[-1], contents.doubts)
+        else:
+            layout = [*formats[:2], formats[-1]]
+            b = _read_sparse(lines, (rows, count), entries, layout, "RRA", contents)
+        contents.add("b", b)
+    if not (rhs and set(rhs[2].upper()) & set("GX")):  # guesses and solutions are left unread
+        _require_end(text, lines, formats[-1 if rhs else needed - 1])
+    return contents
+
+
+def _require_supported(kind: str) -> None:
+    if kind[0] == "C":
+        raise InputError(f"the matrix {COMPLEX}")
+    if kind[2] == "E":
+        raise InputError(f"the matrix {_ELEMENTAL}")
+    if kind[0] == "Q":
+        raise InputError("the file holds only a pattern, whose values are in another file")
+
+
+def _read_dense(lines: _Lines, shape: tuple[int, int], form: Format, doubts: list[str]) -> Stored:
+    section = read_section(lines, shape[0] * shape[1], form, "right-hand side values", doubts)
+    return section.values.reshape(shape, order="F")
+
+
+def _read_sparse(
+    lines: _Lines,
+    shape: tuple[int, int],
+    entries: int,
+    formats: list[Format],
+    kind: str,
+    contents: Contents,
+) -> Stored:
+    doubts = contents.doubts
+    pointers = read_section(lines, shape[1] + 1, formats[0], "column pointers", doubts)
+    starts = checked_indices(pointers.values, entries + 1, "entry", base=1, locate=pointers.locate)
+    with naming(f"the column pointers from {pointers.locate(0)}"):
+        columns = expand_pointers(starts.astype(np.int64) + 1, shape[1], entries, base=1)
+    indices = read_section(lines, entries, formats[1], "row indices", doubts)
+    rows = checked_indices(indices.values, shape[0], "row", base=1, locate=indices.locate)
+    if kind[0] == "P":
+        values = np.ones(entries)
+    else:
+        values = read_section(lines, entries, formats[2], "values", doubts).values
+    matrix = sparse.coo_array((values, (rows, columns)), shape=shape)
+    if kind[1] in _MIRROR_SIGNS:
+        return mirrored(matrix, _MIRROR_SIGNS[kind[1]], indices.locate, doubts)
+    return matrix
+
+
+def _require_end(text: bytes, lines: _Lines, last_format: Format) -> None:
+    if surplus := next(lines, None):
+        raise InputError(f"line {surplus[0]}: there is more data than the header declares")
+    unterminated = text[text.rfind(b"\n") + 1 :]
+    if len(unterminated) % last_format.width and not unterminated[-1:].isspace():
+        line = text.count(b"\n") + 1
+        raise InputError(
+            f"line {line}: the file ends inside a field, so it seems cut short; if it is whole, "
+            "add a line end"
+        )
