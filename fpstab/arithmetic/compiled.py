@@ -1,0 +1,165 @@
+"""The engine that runs on compiled kernels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fpstab.arithmetic.engine import Engine
+from fpstab.arithmetic.formats import FP64, Format
+from fpstab.arithmetic.kernels import dense, elementwise, hadamard, sparse, sums
+from fpstab.arithmetic.kernels.general import NEAREST, STOCHASTIC, Fused, General
+from fpstab.arithmetic.kernels.narrow import Native, Nearest
+from fpstab.arithmetic.kernels.operations import Rounder
+from fpstab.arithmetic.matrices import RoundedMatrix
+from fpstab.arithmetic.model import ErrorModel
+from fpstab.arithmetic.multiprecision import split
+from fpstab.arithmetic.values import Array, is_mp
+
+_ROWS_WORTH_TILING = 20_000
+
+
+def general_rounder(format: Format, mode: int, subnormals: bool = True) -> General:
+    """Describe a format and a mode to the kernels."""
+    infinity = math.inf if format.has_infinity else math.nan
+    flush_below = 0.0 if subnormals else format.smallest_normal
+    return General(mode, format.precision, format.emin, format.largest, infinity, flush_below)
+
+
+def _fastest_rounder(r: General, fma: bool) -> Rounder:
+    if fma:
+        return Fused(*r)
+    if r == general_rounder(FP64, NEAREST):
+        return Native()
+    if r.mode == NEAREST and not r.flush_below and r.precision <= 25 and r.emin > -300:
+        return Nearest(2.0**r.emin, r.largest, r.infinity, 2.0 ** (53 - r.precision))
+    return r
+
+
+class ElementwiseEngine(Engine):
+    """Compiled rounding and operations. On its own it serves an accumulator of mpmath numbers."""
+
+    def __init__(self, model: ErrorModel, general: General) -> None:
+        super().__init__(model, is_random=general.mode == STOCHASTIC)
+        self._general = general
+        self.rounder = _fastest_rounder(general, model.fma)
+
+    def round(self, x: Any) -> Any:
+        """Round float64 or mpmath numbers to the format."""
+        if is_mp(x):
+            high, low, shift = split(x)
+            at = self._next_stream()
+            self._flags |= elementwise.round_wide(self._general, high, low, shift, at)
+            return high.reshape(np.shape(x))[()]
+        if type(self.rounder) is Native:
+            return x
+        return self._apply(elementwise.round_all, x)
+
+    def add(self, x: Any, y: Any) -> Any:
+        """Compute x + y."""
+        return self._apply(elementwise.add_all, x, y)
+
+    def mul(self, x: Any, y: Any) -> Any:
+        """Compute xy."""
+        return self._apply(elementwise.mul_all, x, y)
+
+    def div(self, x: Any, y: Any) -> Any:
+        """Compute x / y."""
+        return self._apply(elementwise.div_all, x, y)
+
+    def sqrt(self, x: Any) -> Any:
+        """Compute √x."""
+        return self._apply(elementwise.sqrt_all, x)
+
+    def mul_add(self, x: Any, y: Any, z: Any) -> Any:
+        """Compute xy + z, with one rounding if the arithmetic fuses."""
+        return self._apply(elementwise.mul_add_all, x, y, z)
+
+    def _apply(self, kernel: Any, x: Any, *others: Any) -> Any:
+        """Run an elementwise kernel. The other operands are scalars or have the shape of x."""
+        x = np.asarray(x)
+        out = np.empty(x.shape, self.dtype)
+        flat = [y.ravel() if type(y) is np.ndarray else y for y in others]
+        self._flags |= kernel(self.rounder, x.ravel(), *flat, out.ravel(), self._next_stream())
+        return out if out.ndim else out.item()
+
+
+class CompiledEngine(ElementwiseEngine):
+    """Every operation in a kernel. An accumulator must be a compiled engine too."""
+
+    def __init__(self, model: ErrorModel, general: General) -> None:
+        super().__init__(model, general)
+        self._order = sums.ORDERS[self.order]
+        # Where any order is allowed, the pairwise one is the fastest for a long sum.
+        self._dot_order = sums.PAIRWISE if model.any_order else self._order
+
+    @property
+    def _wide(self) -> Rounder:
+        return (self.accumulator or self).rounder  # type: ignore[attr-defined]
+
+    def _narrowed(self, x: Any) -> Any:
+        return self.round(x) if self.accumulator else x
+
+    def dot(self, x: Array, y: Array) -> Any:
+        """Compute xᵀy."""
+        total, flags = sums.dot(self._wide, self._dot_order, x, y, self._next_stream())
+        self._flags |= flags
+        return self._narrowed(total)
+
+    def matvec(self, matrix: RoundedMatrix, x: Array) -> Array:
+        """Compute Ax."""
+        csr, at = matrix.exact.csr, self._next_stream()
+        out = np.empty(csr.shape[0], self.dtype)
+        is_plain = type(self._wide) is Native and self._order == sums.RECURSIVE
+        if is_plain and len(out) < _ROWS_WORTH_TILING:
+            arrays = csr.indptr, csr.indices, matrix.values
+            flags = sparse.product_by_rows(self._wide, *arrays, x, out, at)
+        else:
+            tiles = *matrix.exact.tiles[:-1], matrix.tiled_values
+            flags = sparse.product_by_tiles(self._wide, self._order, *tiles, x, out, at)
+        self._flags |= flags | matrix.flags
+        return self._narrowed(out)
+
+    def combine(self, vectors: Array, weights: Sequence[Array]) -> Array:
+        """Compute Σ yⱼ·vectors[j] for each y in `weights`. `vectors` need not be rounded."""
+        if is_mp(vectors):
+            return super().combine(vectors, weights)
+        counts = np.array([len(y) for y in weights])
+        padded = np.zeros((len(weights), counts.max()), weights[0].dtype)
+        for row, y in enumerate(weights):
+            padded[row, : len(y)] = y
+        out = np.empty((len(weights), vectors.shape[1]), self.dtype)
+        arrays = np.ascontiguousarray(vectors), padded, counts, out
+        at = self._next_stream()
+        self._flags |= sums.combine(self.rounder, self._wide, self._order, *arrays, at)
+        return out
+
+    def hadamard(self, signs: Array, rows: Array, size: int, x: Array) -> Array:
+        """Compute the entries `rows` of H(signs·x), for the ±1 Hadamard matrix of order `size`."""
+        out, at = np.empty(len(rows), self.dtype), self._next_stream()
+        self._flags |= hadamard.selected_entries(self._wide, signs, rows, size, x, out, at)
+        return self._narrowed(out)
+
+    def reflect(self, reflectors: Array, taus: Array, which: range, c: Array) -> Array:
+        """Apply I − τⱼvⱼvⱼᵀ to c for each j in `which`. vⱼ is a row, and starts at entry j."""
+        c = c.astype(self.dtype)
+        arguments = reflectors, taus, which.start, which.stop, which.step, c, self._next_stream()
+        self._flags |= dense.reflect(self.rounder, self._wide, self._dot_order, *arguments)
+        return c
+
+    def back_substitute(self, triangle: Array, c: Array) -> Array:
+        """Solve Ty = c, for the leading block T of an upper triangle."""
+        y = c.astype(self.dtype)
+        arguments = self._dot_order, triangle, y, self._next_stream()
+        self._flags |= dense.back_substitute(self.rounder, self._wide, *arguments)
+        return y
+
+    def substitute(self, triangle: RoundedMatrix, lower: bool, b: Array) -> Array:
+        """Solve Tx = b, for a sparse triangle that stores its whole diagonal."""
+        csr, x = triangle.exact.csr, b.astype(self.dtype)
+        matrix = csr.indptr, csr.indices, triangle.values, lower, triangle.exact.longest_row
+        at = self._next_stream()
+        flags = sparse.substitute(self.rounder, self._wide, self._order, *matrix, x, at)
+        self._flags |= flags | triangle.flags
+        return x

@@ -1,0 +1,64 @@
+"""The bits of a float64, and error-free transformations."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from fpstab.arithmetic.jit import inlined
+
+
+def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_bits(_context: Any, x: Any) -> Any:
+    """Read a float64 as an int64."""
+    return types.int64(types.float64), _bitcast
+
+
+@intrinsic
+def from_bits(_context: Any, bits: Any) -> Any:
+    """Read an int64 as a float64."""
+    return types.float64(types.int64), _bitcast
+
+
+@intrinsic
+def fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Compute ab + c with one rounding. Nothing else is ever fused."""
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda _c, builder, _s, arguments: builder.fma(*arguments)
+
+
+@inlined
+def times_power_of_two(x: float, exponent: int) -> float:
+    """Compute x·2^exponent in two steps, as the factor itself may be out of range."""
+    exponent = min(max(exponent, -2000), 2000)
+    half = exponent >> 1
+    return x * from_bits((half + 1023) << 52) * from_bits((exponent - half + 1023) << 52)
+
+
+@inlined
+def two_sum(a: float, b: float) -> tuple[float, float]:
+    """Split a + b into its rounded value and the exact rest (Knuth)."""
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+@inlined
+def two_product(a: float, b: float) -> tuple[float, float]:
+    """Split ab into its rounded value and the rest, which is exact unless it underflows."""
+    product = a * b
+    return product, fma(a, b, -product)
+
+
+@inlined
+def uniform(index: int) -> float:
+    """The random number in [0, 1) at a position of the SplitMix64 sequence."""
+    z = np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return from_bits(np.int64(z >> np.uint64(12)) | (1023 << 52)) - 1.0

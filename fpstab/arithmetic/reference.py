@@ -1,0 +1,75 @@
+"""Arithmetic that is exact enough to measure another's errors.
+
+A reference is an engine, so whatever the solver applies (a product, a sketch, a preconditioner)
+can be applied again in it. Its operands are any numbers that the solver made, unrounded.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fpstab.arithmetic.compiled import CompiledEngine, general_rounder
+from fpstab.arithmetic.engine import Engine
+from fpstab.arithmetic.formats import FP64
+from fpstab.arithmetic.kernels.general import NEAREST
+from fpstab.arithmetic.kernels.pairs import Pairs
+from fpstab.arithmetic.model import ErrorModel
+from fpstab.arithmetic.multiprecision import MpEngine
+from fpstab.arithmetic.values import Array, to_float
+
+_GUARD_BITS = 100
+
+
+class CompensatedReference(CompiledEngine):
+    """Double-double in the compiled kernels; see `kernels.pairs`."""
+
+    dtype = np.complex128
+    name = "double-double"
+
+    def __init__(self) -> None:
+        model = ErrorModel(2.0**-106, 2.0**-104, 5e-324, "recursive", any_order=True)
+        super().__init__(model, general_rounder(FP64, NEAREST))
+        self.rounder = Pairs()
+
+    def round(self, x: Any) -> Any:
+        """Take a number as it is."""
+        return x
+
+    def dot(self, x: Array, y: Array) -> Any:
+        """Compute xᵀy."""
+        return super().dot(x, y.astype(self.dtype))
+
+    def lower(self, x: Any) -> Array:
+        """Round a result to float64."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.real(x) + np.imag(x)
+
+
+class MpReference(MpEngine):
+    """mpmath with 100 bits more than the widest step: the arbiter."""
+
+    def __init__(self, bits: int) -> None:
+        u = max(2.0**-bits, 5e-324)
+        super().__init__(ErrorModel(u, u, 0.0, "pairwise"), bits)
+        self.name = f"mpmath, {bits} bits"
+
+    def lower(self, x: Any) -> Array:
+        """Round a result to float64."""
+        return to_float(x)
+
+
+Reference = CompensatedReference | MpReference
+
+
+def reference_for(engines: Iterable[Engine], *, use_mpmath: bool = False) -> Reference:
+    """Choose the reference that can measure what these engines compute."""
+    bits = [engine.bits for engine in engines if isinstance(engine, MpEngine)]
+    if bits or use_mpmath:
+        return MpReference(max([2 * FP64.precision, *bits]) + _GUARD_BITS)
+    return CompensatedReference()
+
+
+def difference(reference: Reference, computed: Any, exact: Any) -> Array:
+    """Compute computed − exact in the reference, and round it to float64."""
+    return reference.lower(reference.subtract(computed, exact))

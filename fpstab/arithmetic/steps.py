@@ -1,0 +1,106 @@
+"""The solver's steps, and the many ways to say which precision each one runs in."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from fpstab.arithmetic import chop, custom
+from fpstab.arithmetic.custom import Arithmetic
+from fpstab.arithmetic.engine import Engine
+from fpstab.arithmetic.kernels.general import MODES
+from fpstab.arithmetic.kernels.sums import ORDERS
+from fpstab.arithmetic.precision import Precision, build_engine, error_model
+from fpstab.errors import InputError, choice, unknown
+
+STEPS = ("residual", "basis", "precond", "product", "sketch", "lsq", "update")
+
+_WORDS: dict[str, tuple[str, Any]] = {
+    **{mode: ("rounding", mode) for mode in MODES},
+    **{order: ("summation", order) for order in ORDERS},
+    "fma": ("fma", True),
+    "nosubnormals": ("subnormals", False),
+    "unlimited": ("limit_range", False),
+    "pychop": ("engine", "pychop"),
+}
+_KEYS = ("acc", *(field.name for field in fields(Precision)[1:]))
+
+
+def as_precision(value: Any) -> Arithmetic:
+    """Read one precision: a string, a dtype, a pychop object, or an arithmetic as it is."""
+    if isinstance(value, str):
+        return _parse(value)
+    if isinstance(value, np.dtype | type):
+        return Precision(value)  # type: ignore[arg-type]
+    if chop.is_pychop_object(value):
+        return Precision(**chop.arguments_of(value))
+    if missing := [name for name in custom.REQUIRED if not hasattr(value, name)]:
+        raise InputError(
+            f"precision must be a name such as 'fp16', a dtype, a Precision or an arithmetic; "
+            f"{value!r} has no {', '.join(missing)}"
+        )
+    custom.declared_model(value)
+    return value
+
+
+def _parse(text: str) -> Precision:
+    format, *words = (word.strip() for word in text.split(":"))
+    arguments: dict[str, Any] = {}
+    for word in words:
+        name, value = _parse_word(word.lower())
+        if arguments.setdefault(name, value) != value:
+            raise InputError(f"precision {text!r} sets {name} twice")
+    return Precision(format, **arguments)
+
+
+def _parse_word(word: str) -> tuple[str, Any]:
+    if word in _WORDS:
+        return _WORDS[word]
+    key, equals, text = (part.strip() for part in word.partition("="))
+    if not equals:
+        raise unknown("precision option", word, [*_WORDS, "acc=<format>", "seed=<number>"])
+    key = choice("precision option", key, _KEYS)
+    value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
+    return "accumulator" if key == "acc" else key, value
+
+
+def as_assignment(value: Any) -> dict[str, Arithmetic]:
+    """Give every step its precision, from one precision, a mapping or "fp64,sketch=fp16"."""
+    if isinstance(value, str):
+        pairs = [_split_entry(entry) for entry in value.split(",")]
+    else:
+        pairs = list(value.items()) if isinstance(value, Mapping) else [("default", value)]
+    given: dict[str, Arithmetic] = {}
+    for name, precision in pairs:
+        step = choice("step", name, ("default", *STEPS))
+        if step in given:
+            raise InputError(f"precision names {step} twice")
+        given[step] = as_precision(precision)
+    default = given.get("default", Precision("fp64"))
+    return {step: given.get(step, default) for step in STEPS}
+
+
+def _split_entry(entry: str) -> tuple[str, str]:
+    step, equals, precision = entry.partition("=")
+    return (step, precision) if equals and ":" not in step else ("default", entry)
+
+
+def describe(arithmetic: Arithmetic) -> str:
+    """Name a precision for a report."""
+    if type(arithmetic) is Precision:
+        return str(arithmetic)
+    return f"{type(arithmetic).__name__}(u={float(arithmetic.u):.2g})"
+
+
+def engine_for(arithmetic: Arithmetic) -> Engine:
+    """Make the engine of a precision or of the user's own arithmetic."""
+    if type(arithmetic) is Precision:
+        engine = build_engine(arithmetic)
+        return engine if arithmetic.seed is None else engine.fork(arithmetic.seed)
+    if isinstance(arithmetic, Precision):  # a subclass: run its methods, and hold it to its word
+        model = error_model(arithmetic)
+        factor = arithmetic.u / model.u
+        model = replace(model, u=arithmetic.u, unit=model.unit * factor)
+        return custom.CustomEngine(arithmetic, model)
+    return custom.CustomEngine(arithmetic, custom.declared_model(arithmetic))

@@ -1,0 +1,48 @@
+"""Helpers for arrays of numbers, whether float64 or mpmath. None of them is a rounded step."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def to_float(x: Any) -> Array:
+    """Convert to float64, without a copy if it is that already."""
+    return np.asarray(x, dtype=np.float64)
+
+
+def is_mp(x: Any) -> bool:
+    """Whether x is an mpmath number or an array of them."""
+    return x.dtype == object if isinstance(x, np.ndarray) else hasattr(x, "_mpf_")
+
+
+def all_finite(x: Any) -> bool:
+    """Whether x has no infinity or NaN."""
+    return bool(np.isfinite(to_float(x)).all())
+
+
+def exponent_of(magnitude: float) -> int:
+    """The e with 2^(e−1) ≤ magnitude < 2^e; 0 for zero, infinity and NaN."""
+    return math.frexp(magnitude)[1]
+
+
+def shifted(x: Any, exponent: Any) -> Any:
+    """Compute x·2^exponent, for one exponent or one for each entry."""
+    if np.ndim(exponent) == 0 and exponent == 0:
+        return x
+    if is_mp(x):
+        return np.frompyfunc(lambda value, e: value.context.ldexp(value, int(e)), 2, 1)(x, exponent)
+    with np.errstate(over="ignore", under="ignore"):
+        if np.ndim(exponent) == 0 and abs(exponent) < 1022:
+            return x * math.ldexp(1.0, int(exponent))
+        return np.ldexp(x, exponent)
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    """Divide one norm by another, with 0/0 = 0 and x/0 = ∞."""
+    if denominator == 0:
+        return 0.0 if numerator == 0 else float(numerator) * math.inf
+    return float(numerator) / float(denominator)

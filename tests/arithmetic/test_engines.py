@@ -1,0 +1,133 @@
+"""The kernels against their plain versions, and both against exact rationals."""
+
+import numpy as np
+import pytest
+from oracles import assert_same_bits, exact, exact_solve
+from scipy import linalg, sparse
+
+from fpstab.arithmetic.engine import Engine
+from fpstab.arithmetic.matrices import SparseMatrix
+from fpstab.arithmetic.precision import build_engine
+from fpstab.arithmetic.reference import CompensatedReference, MpReference
+from fpstab.arithmetic.steps import as_precision, engine_for
+
+PRECISIONS = [
+    "fp16",
+    "fp16:recursive",
+    "bf16:compensated",
+    "fp16:acc=fp32",
+    "fp16:up",
+    "fp16:down:compensated",
+    "fp32:fma",
+]
+
+
+def ragged_matrix(rng, size):
+    """A stencil, whose columns run on, above rows of any length, empty ones included."""
+    band = sparse.diags_array([1.0] * 3, offsets=[0, 1, 7], shape=(size, size)).toarray()
+    band[size // 2 :] = rng.random((size - size // 2, size)) < 6 / size
+    band[-1], band[-2] = 1, 0
+    return sparse.csr_array(band * rng.standard_normal((size, size)))
+
+
+def results(engine, plain=False, size=70):
+    """Every composite operation on the same inputs."""
+
+    def run(name, *arguments):
+        return getattr(Engine if plain else type(engine), name)(engine, *arguments)
+
+    rng = np.random.default_rng(0)
+    x, y = engine.round(rng.standard_normal((2, size)))
+    A = ragged_matrix(rng, size)
+    small = min(size, 21)
+    block = A[:small, :small] + 4 * sparse.eye_array(small)
+    lower, upper = (
+        engine.load(SparseMatrix(sparse.csr_array(part(block))))
+        for part in (sparse.tril, sparse.triu)
+    )
+    signs, rows = rng.choice(np.int8([-1, 1]), size), rng.choice(size, 12)
+    vectors = rng.standard_normal((13, size))
+    taus = engine.round(np.array([0.02, 0.0, 0.01]) * 70 / size)
+    return {
+        "dot": run("dot", x, y),
+        "norm": run("norm", x),
+        "matvec": run("matvec", engine.load(SparseMatrix(A)), x),
+        "combine": run("combine", vectors, [y[:count] for count in (1, 2, 7, 13)]),
+        "hadamard": run("hadamard", signs, rows, 1 << (size - 1).bit_length(), x),
+        "reflect": run("reflect", engine.round(vectors), taus, range(3), x),
+        "back": run("back_substitute", engine.round(np.triu(block.toarray())), x[:small]),
+        "lower": run("substitute", lower, True, x[:small]),
+        "upper": run("substitute", upper, False, x[:small]),
+    }
+
+
+def assert_same_results(actual, expected):
+    for name in expected:
+        assert_same_bits(actual[name], expected[name])
+
+
+@pytest.mark.parametrize("precision", [*PRECISIONS, "fp64:recursive", "fp64:compensated"])
+@pytest.mark.parametrize("size", [15, 1100])
+def test_kernels_have_the_bits_of_the_plain_versions(precision, size):
+    engine = engine_for(as_precision(precision))
+    assert_same_results(results(engine, size=size), results(engine, plain=True, size=size))
+
+
+@pytest.mark.parametrize("precision", [*PRECISIONS, "fp8-e4m3", "fp16:nosubnormals"])
+def test_pychop_agrees_with_the_compiled_engine(precision):
+    compiled, chop = (engine_for(as_precision(precision + tail)) for tail in ("", ":pychop"))
+    assert type(compiled) is not type(chop)
+    assert_same_results(results(chop), results(compiled))
+    assert chop.flags == compiled.flags
+
+
+@pytest.mark.parametrize("options", ["", ":recursive", ":compensated", ":fma", ":zero"])
+def test_mpmath_agrees_with_the_compiled_engine(options):
+    compiled, mp = (results(engine_for(as_precision(name + options))) for name in ("fp32", "mp24"))
+    for name in compiled:
+        np.testing.assert_array_equal(np.asarray(mp[name], float), compiled[name])
+
+
+def test_an_mpmath_accumulator_agrees_with_a_compiled_one():
+    mp, compiled = (engine_for(as_precision(f"fp16:acc={name}")) for name in ("mp24", "fp32"))
+    assert_same_results(results(mp), results(compiled))
+
+
+@pytest.mark.parametrize("size", [1, 2, 33, 2049, 4097, 70_000, 140_000])
+def test_long_sums_and_blocked_transforms_keep_their_order(size):
+    engine = engine_for(as_precision("bf16"))
+    rng = np.random.default_rng(size)
+    x, y = engine.round(rng.standard_normal((2, size)))
+    padded = 1 << (size - 1).bit_length()
+    transform = rng.choice(np.int8([-1, 1]), size), rng.choice(padded, 50), padded, x
+    assert engine.dot(x, y) == Engine.dot(engine, x, y)
+    assert_same_bits(engine.hadamard(*transform), Engine.hadamard(engine, *transform))
+
+
+@pytest.mark.parametrize("reference", [CompensatedReference(), MpReference(206)])
+def test_references_agree_with_exact_rationals(reference):
+    rng = np.random.default_rng(1)
+    A, x = ragged_matrix(rng, 50), rng.standard_normal(50)
+    T = sparse.csr_array(sparse.tril(A, -1) + 3 * sparse.eye_array(50))
+    signs, rows = rng.choice(np.int8([-1, 1]), 50), np.arange(0, 64, 3)
+    H = exact(linalg.hadamard(64)[rows, :50] * signs.astype(float))
+    for actual, expected in [
+        (reference.matvec(reference.load(SparseMatrix(A)), x), exact(A) @ exact(x)),
+        (reference.hadamard(signs, rows, 64, x), H @ exact(x)),
+        (reference.combine(A.toarray(), [x])[0], exact(x) @ exact(A)),
+        (
+            reference.substitute(reference.load(SparseMatrix(T)), True, x),
+            exact_solve(exact(T), exact(x)),
+        ),
+    ]:
+        value = exact(actual) if actual.dtype == object else exact(actual.real) + exact(actual.imag)
+        assert np.abs(value - expected).max() <= 50**2 * 2.0**-106 * np.abs(expected).max()
+
+
+def test_a_stochastic_combination_does_not_depend_on_its_companions():
+    engine = build_engine(as_precision("bf16:stochastic"))
+    vectors = np.random.default_rng(0).standard_normal((9, 700))
+    y = engine.round(vectors[:, 0].copy())
+    together = engine.fork(1).combine(vectors, [y[:4], y])
+    assert_same_bits(together[0], engine.fork(1).combine(vectors, [y[:4]])[0])
+    assert (together[0] != engine.fork(2).combine(vectors, [y[:4]])[0]).any()

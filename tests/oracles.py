@@ -1,0 +1,74 @@
+"""Independent sources of expected values: MPFR and exact rationals."""
+
+import math
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+
+MPFR_MODES = {
+    "nearest": gmpy2.RoundToNearest,
+    "up": gmpy2.RoundUp,
+    "down": gmpy2.RoundDown,
+    "zero": gmpy2.RoundToZero,
+}
+MPFR_OPERATIONS = {"add": "add", "mul": "mul", "div": "div", "sqrt": "sqrt", "fma": "fma"}
+
+
+def mpfr(exponent_bits, fraction_bits, rounding, operation, *operands):
+    """Apply an operation, entry by entry, as MPFR does in an IEEE-style format."""
+    emax = 2 ** (exponent_bits - 1) - 1
+    context = gmpy2.context(
+        precision=fraction_bits + 1,
+        emax=emax + 1,
+        emin=2 - emax - fraction_bits,
+        subnormalize=True,
+        round=MPFR_MODES[rounding],
+    )
+    exact = [[gmpy2.mpfr(float(x), 53) for x in column] for column in operands]
+    if operation == "round":
+        exact.append([gmpy2.mpfr(1)] * len(exact[0]))
+    function = getattr(context, MPFR_OPERATIONS.get(operation, "mul"))
+    return np.array([float(function(*row)) for row in zip(*exact, strict=True)])
+
+
+def assert_same_bits(actual, expected):
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    np.testing.assert_array_equal(actual, expected)
+    numbers = ~np.isnan(expected)
+    np.testing.assert_array_equal(np.signbit(actual[numbers]), np.signbit(expected[numbers]))
+
+
+def _fraction(x):
+    if hasattr(x, "_mpf_"):
+        sign, mantissa, exponent, _ = x._mpf_
+        return (-1) ** sign * Fraction(int(mantissa)) * Fraction(2) ** int(exponent)
+    return Fraction(x)
+
+
+def exact(x):
+    """The same numbers as rationals."""
+    return np.frompyfunc(_fraction, 1, 1)(x.toarray() if hasattr(x, "toarray") else x)
+
+
+def exact_norm(x):
+    return math.sqrt(sum(entry * entry for entry in np.ravel(x)))
+
+
+def exact_solve(matrix, right):
+    """Gaussian elimination in rationals."""
+    size = len(matrix)
+    table = np.column_stack([matrix, right])
+    for j in range(size):
+        pivot = next(i for i in range(j, size) if table[i, j] != 0)
+        table[[j, pivot]] = table[[pivot, j]]
+        table[j] = table[j] / table[j, j]
+        for i in range(size):
+            if i != j and table[i, j] != 0:
+                table[i] = table[i] - table[i, j] * table[j]
+    return table[:, size:].reshape(np.shape(right))
+
+
+def backward_error(A, b, x):
+    A, b, x = exact(A), exact(b), exact(x)
+    return exact_norm(b - A @ x) / (exact_norm(A) * exact_norm(x) + exact_norm(b))
