@@ -3,6 +3,7 @@
 import csv
 import io
 import tarfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,6 @@ from scipy import sparse
 
 from fpstab.errors import InputError
 from fpstab.problems.readers import read_problem, read_vector
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*(no banner|zero diagonal)")
 
 REFUSED = {
     "young1c.mtx": "complex",
@@ -35,6 +34,11 @@ REFUSED = {
     "v73_sparse.mat": "several variables.*sparse_eye",
 }
 VECTORS = {"e05r0000_rhs1.mtx", "vector_array.mtx"}
+
+
+@pytest.fixture(autouse=True)
+def _expected_doubts(_no_unexpected_doubts):
+    warnings.filterwarnings("ignore", ".*(nobanner.*no banner|skew.*zero diagonal)")
 
 
 def same(A, other):

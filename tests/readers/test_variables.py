@@ -95,6 +95,11 @@ def test_an_imaginary_part_is_never_dropped(read, data):
         read(data)
 
 
+def test_a_name_used_twice_is_ambiguous(read):
+    with pytest.raises(InputError, match="A is the name of more than one variable"):
+        read(mat({"A": T}) + mat({"A": 2 * T})[128:])
+
+
 def test_narrow_duplicates_are_summed_in_float64(read):
     twice = sparse.coo_array((np.int8([100, 100]), ([0, 0], [0, 0])), shape=(1, 1))
     assert read(saved(sparse.save_npz, twice)) == [[200]]
@@ -239,6 +244,13 @@ def test_members_of_other_archives_are_variables(read):
     assert read(data, variable="M") == (2 * T).tolist()
     with pytest.raises(InputError, match=r"K \(3 x 3\), M \(3 x 3\)"):
         read(data)
+
+
+def test_a_damaged_zip_directory_does_not_lose_the_right_hand_side(read):
+    data = bytearray(saved(np.savez, A=T, b=B))
+    data[data.index(b"PK\1\2") + 32] = 200  # the first entry's comment now covers the second
+    with pytest.raises(InputError, match="damaged"):
+        read(bytes(data))
 
 
 def test_an_archive_cut_between_members_does_not_lose_the_right_hand_side(read):

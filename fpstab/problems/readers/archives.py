@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import struct
 import tarfile
 import zipfile
 from collections.abc import Callable
@@ -81,6 +82,9 @@ def _unzip(data: bytes) -> list[tuple[str, bytes]]:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise InputError("this is a spreadsheet or office document; save the sheet as CSV")
         files = archive.infolist()
+        (declared,) = struct.unpack_from("<H", data, data.rindex(b"PK\5\6") + 10)
+        if len(files) < declared:  # zipfile passes over a damaged entry of the directory
+            raise ValueError(f"it lists {len(files)} of its {declared} files")
         require_memory(_COPIES * sum(file.file_size for file in files), "the archive", _ADVICE)
         members = []
         for file in files:

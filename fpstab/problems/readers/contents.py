@@ -35,12 +35,13 @@ class Contents:
 
     arrays: dict[str, Stored] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)  # told only if the arrays prove unusable
     size: int = 0  # bytes, since many small compressed variables can add up to too much
 
     def add(self, name: str, value: Stored) -> None:
-        """Store a variable, refusing to replace another of the same name."""
+        """Store a variable, which becomes unusable if its name is taken."""
         if name in self.arrays:
-            raise InputError(f"two variables are named {name!r}")
+            value = Unusable(value.shape, "is the name of more than one variable")
         self.arrays[name] = value
         if not isinstance(value, Unusable):
             self.size += value.size * value.dtype.itemsize

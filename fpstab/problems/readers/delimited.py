@@ -55,7 +55,7 @@ def read_delimited(text: bytes) -> Contents:
         if "" in cells or not cells:
             raise InputError(f"line {row[0]}: a cell is empty; write 0 for a zero")
         if comma:
-            cells = [cell.replace(",", ".") if cell.count(",") == 1 else cell for cell in cells]
+            cells = [cell if "." in cell else cell.replace(",", ".", 1) for cell in cells]
         numbers.extend(parse_numbers(cells, row[0]))
         width = width or len(cells)
         if len(cells) != width:
@@ -67,8 +67,13 @@ def read_delimited(text: bytes) -> Contents:
     if len(table) == width + 1 > 2 and np.array_equal(table[0], np.arange(width)):
         contents.doubts.append(f"line {rows[0][0]} was taken as the column labels")
         table = table[1:]
-    if delimiter == "," and width == 2 and len(table) > 2:
-        contents.doubts.append(f"line {rows[0][0]}: {_DECIMAL_COMMA_HINT}")
+    if headings:
+        number, heading = headings[-1]
+        contents.hints.append(f"line {number}, {quoted(heading)}, was taken as a heading")
+    if delimiter == "," and width == 2:
+        contents.hints.append(f"line {rows[0][0]}: {_DECIMAL_COMMA_HINT}")
+    if width == 3 and len(table) > 3:
+        contents.hints.append("lines of row, column and value need a Matrix Market header")
     contents.add("A", table)
     return contents
 
@@ -143,11 +148,11 @@ def _uses_decimal_commas(rows: list[_Line], delimiter: str | None, labelled: boo
     certain = {","} if delimiter == ";" else set()
     for row in rows:
         for cell in _cells(row, delimiter)[labelled:]:
-            for mark in ",.":
-                if mark in cell:
-                    first.setdefault(mark, (row[0], cell))
-                    if not _THOUSANDS.fullmatch(cell):
-                        certain.add(mark)
+            if cell.count(",") + cell.count(".") == 1:  # with more, it is no number in any case
+                mark = "," if "," in cell else "."
+                first.setdefault(mark, (row[0], cell))
+                if not _THOUSANDS.fullmatch(cell):
+                    certain.add(mark)
     if len(first) == 2:
         (line, comma), (other, point) = first[","], first["."]
         raise InputError(

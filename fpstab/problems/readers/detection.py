@@ -89,6 +89,7 @@ def _read_members(members: dict[str, bytes], depth: int) -> Contents:
                 name = label if len(inner.arrays) == 1 else f"{label}.{name}"
             contents.add(name, value)
         contents.doubts += [f"{path}: {doubt}" for doubt in inner.doubts]
+        contents.hints += [f"{path}: {hint}" for hint in inner.hints]
     return contents
 
 

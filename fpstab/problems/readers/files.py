@@ -92,7 +92,10 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[Contents]:
     with naming(os.fspath(path)), np.errstate(all="ignore"):
         try:
             contents = read_contents(_read_bytes(path), Path(path).name)
-            yield contents
+            try:
+                yield contents
+            except InputError as error:
+                raise InputError("; ".join([str(error), *contents.hints])) from None
         except MemoryError:
             raise InputError("there is not enough free memory to read the file") from None
     for doubt in contents.doubts:

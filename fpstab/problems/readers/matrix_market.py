@@ -48,7 +48,7 @@ def is_matrix_market(text: bytes, suffix: str) -> bool:
     """Tell whether the text has a banner, or else a size line and entries that are no table."""
     if _BANNER.search(text, 0, _HEADER_BYTES):
         return True
-    lines = [tokens for _, tokens in itertools.islice(_data_lines(text, 1), 4)]
+    lines = [tokens for _, tokens in itertools.islice(_data_lines(text[:_HEADER_BYTES], 1), 4)]
     if not lines or len(lines[0]) != 3 or not all(map(_WHOLE.fullmatch, lines[0])):
         return False
     if len(lines) == 4 or suffix in (".mtx", ".mm"):

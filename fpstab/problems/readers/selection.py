@@ -41,7 +41,6 @@ def select_vector(contents: Contents, length: int, prefer: str | None) -> NDArra
             found = f"an array of shape {_shape(*arrays.values())}"
         raise InputError(
             f"expected a vector of {length} entries to match A, but the file holds {found}"
-            + "".join(f"; {doubt}" for doubt in contents.doubts)
         )
     names = [name for name in names if _leaf(name) == prefer] or names
     if len(names) > 1:
