@@ -25,7 +25,7 @@ def write_matrix(path: Path, entries: int) -> None:
 
 
 def seconds(read: Callable[[Path], object], path: Path) -> float:
-    """Return the best of five runs, which leaves out loading the compiled scanner."""
+    """Return the best of five runs."""
     return min(timeit.repeat(lambda: read(path), number=1, repeat=5))
 
 

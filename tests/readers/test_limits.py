@@ -89,10 +89,10 @@ def test_nesting_is_limited(read):
         read(data)
 
 
-def test_a_small_file_loads_no_heavy_library(write):
+def test_a_text_file_loads_neither_hdf5_nor_the_downloader(write):
     script = (
         "import sys; from fpstab.problems.readers import read_problem; read_problem(sys.argv[1]);"
-        "print(*{'h5py', 'numba', 'pooch'} & set(sys.modules))"
+        "print(*{'h5py', 'pooch'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, str(write(GENERAL + T_ENTRIES))]
     assert subprocess.check_output(command, text=True).split() == []

@@ -6,14 +6,14 @@ import pytest
 from readers.samples import GENERAL, T_ENTRIES, T
 
 from fpstab.errors import InputError
-from fpstab.problems.readers import FileWarning, matrix_market, read_vector
+from fpstab.problems.readers import FileWarning, bulk, matrix_market, read_vector
 
 
 @pytest.fixture(autouse=True, params=["by line", "in bulk"])
 def _both_paths(request, monkeypatch):
     if request.param == "in bulk":
         monkeypatch.setattr(matrix_market, "_BULK_BYTES", 1)
-        monkeypatch.setattr(matrix_market, "_BLOCK_BYTES", 10)
+        monkeypatch.setattr(bulk, "_BLOCK_BYTES", 10)
 
 
 def banner(words):
@@ -106,6 +106,7 @@ def test_refusals(read, text, message):
         ("coordinate real general", "1 1 2\n1 1 3\n1 1 -1\n", [[2]]),
         ("coordinate real general", "2 2 1\n1.0e0 2.0e0 3 % a remark", [[0, 3], [0, 0]]),
         ("coordinate real general", "2 2 2\n \n\t1\t2\t3 \n\n 2 1 4 ", [[0, 3], [4, 0]]),
+        ("coordinate real general", "2 2 2\r\n\r\n1 2 3 \r\n2 1 4\r\n\r\n", [[0, 3], [4, 0]]),
         ("coordinate real symmetric", "2 2 2\n1 1 1\n2 1 7\n", [[1, 7], [7, 0]]),
         ("coordinate real hermitian", "2 2 1\n1 2 7\n", [[0, 7], [7, 0]]),
         ("COORDINATE Integer skew-symmetric", "2 2 1\n2 1 7\n", [[0, -7], [7, 0]]),

@@ -12,7 +12,7 @@ from readers.samples import MATRIX_WRITERS, SYSTEM_WRITERS, B, T, mat73, mtx
 from scipy import sparse
 
 from fpstab.errors import InputError
-from fpstab.problems.readers import FileWarning, matrix_market, read_problem
+from fpstab.problems.readers import FileWarning, bulk, matrix_market, read_problem
 
 VALUES = st.just(0.0) | st.floats(allow_nan=False, allow_infinity=False)
 # The last row is the right-hand side.
@@ -54,7 +54,7 @@ def test_a_system_survives_matlab73(write, system, layout):
 
 def test_random_bit_patterns_survive_the_bulk_reader(write, monkeypatch):
     monkeypatch.setattr(matrix_market, "_BULK_BYTES", 1)
-    monkeypatch.setattr(matrix_market, "_BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(bulk, "_BLOCK_BYTES", 50_000)
     monkeypatch.setattr(matrix_market, "_read_lines", None)
     A = np.nan_to_num(np.frombuffer(np.random.default_rng(0).bytes(80_000))).reshape(100, 100)
     for text in (mtx(A), mtx(sparse.coo_array(A))):

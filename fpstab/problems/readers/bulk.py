@@ -1,85 +1,109 @@
-"""Read large blocks of Matrix Market entries at the speed of SciPy's parser.
+"""Read the body of a large Matrix Market file at the speed of SciPy's parser.
 
 That parser stops at the first character it does not expect, without complaint. It is therefore
-given only blocks that a finite automaton has accepted byte by byte.
+given only blocks whose every byte has been checked.
 """
 
 import functools
 import io
+import itertools
+import os
 import re
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.io import mmread
 
-from fpstab.arithmetic.jit import kernel
+from fpstab.problems.readers.scanner import count_entries
 
-_DIGITS, _BLANKS = b"0123456789", b" \t"
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _LEADING_PLUS = re.compile(rb"\+(?<![^ \t\n]\+)(?=[0-9.])")
-# A state is the offset of its row in the table of transitions.
-_REJECTED, _START, _ENTRY_ENDED = 0, 256, 512
+_BLOCK_BYTES = 2**20  # the scanner's arrays then stay in the processor's cache
+_THREADS = min(os.cpu_count() or 1, 2)  # more would wait for the interpreter lock
+
+Columns = list[NDArray[Any]]
 
 
-def read_block(
-    block: bytes, shape: tuple[int, int], *, indexed: bool, valued: bool
-) -> list[NDArray[Any]] | None:
-    """Return the columns of a block of whole lines, or None if any line is not plainly valid."""
-    if not block.endswith(b"\n"):
-        block += b"\n"
-    table = _transitions(2 * indexed, valued)
-    count = _count_entries(np.frombuffer(block, np.uint8), table)
-    if count < 0:
-        block = _LEADING_PLUS.sub(b"", block.translate(_FORTRAN_EXPONENTS))
-        count = _count_entries(np.frombuffer(block, np.uint8), table)
-    if count <= 0:
+class Layout(NamedTuple):
+    """The shape of the matrix, and whether its lines have two indices and a value."""
+
+    shape: tuple[int, int]
+    indexed: bool
+    valued: bool
+
+
+class _Block(NamedTuple):
+    start: int
+    stop: int
+    text: bytes | memoryview  # respelled for SciPy, if it had to be
+    entries: int  # 0 unless every line is plainly valid
+
+
+def read_in_bulk(
+    text: bytes, start: int, layout: Layout, read_lines: Callable[[int, int], Columns]
+) -> Iterator[Columns]:
+    """Yield the columns of each stretch of `text[start:]`, in order.
+
+    `read_lines(start, stop)` gets the blocks with a comment, an oddity or a fault.
+    """
+    edges = [start]
+    while edges[-1] < len(text):
+        edges.append(text.find(b"\n", edges[-1] + _BLOCK_BYTES) + 1 or len(text))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        blocks = list(pool.map(functools.partial(_scan, text, layout), edges, edges[1:]))
+    for _, group in itertools.groupby(blocks, lambda block: block.entries > 0):
+        run = list(group)
+        if columns := _parse(run, layout):
+            yield columns
+        else:
+            yield from (_parse([one], layout) or read_lines(one.start, one.stop) for one in run)
+
+
+def _scan(text: bytes, layout: Layout, start: int, stop: int) -> _Block:
+    lines: bytes | memoryview = memoryview(text)[start:stop]
+    grammar = 2 * layout.indexed, layout.valued
+    entries = count_entries(lines, *grammar) if text.endswith(b"\n", start, stop) else None
+    if entries is None:
+        lines = _LEADING_PLUS.sub(b"", text[start:stop].translate(_FORTRAN_EXPONENTS)) + b"\n"
+        entries = count_entries(lines, *grammar)
+    return _Block(start, stop, lines if entries else b"", entries or 0)
+
+
+def _parse(blocks: list[_Block], layout: Layout) -> Columns | None:
+    entries = sum(block.entries for block in blocks)
+    if not entries:
         return None
-    field = "real" if valued else "pattern"
-    layout, size = ("coordinate", (*shape, count)) if indexed else ("array", (count, 1))
-    header = f"%%MatrixMarket matrix {layout} {field} general\n{' '.join(map(str, size))}\n"
+    field = "real" if layout.valued else "pattern"
+    if layout.indexed:
+        header = f"coordinate {field} general\n{layout.shape[0]} {layout.shape[1]} {entries}"
+    else:
+        header = f"array {field} general\n{entries} 1"
+    pieces = [f"%%MatrixMarket matrix {header}\n".encode(), *(block.text for block in blocks)]
     try:
-        parsed = mmread(io.BytesIO(header.encode() + block))
+        parsed = mmread(io.BufferedReader(_Joined(pieces), _BLOCK_BYTES))
     except (ValueError, OverflowError):
         return None
-    columns = [parsed.row + 1, parsed.col + 1, parsed.data] if indexed else [parsed.ravel()]
-    return columns[: 2 * indexed + valued] if np.isfinite(columns[-1]).all() else None
+    columns = [parsed.row, parsed.col, parsed.data] if layout.indexed else [parsed.ravel()]
+    for indices in columns[:-1]:
+        indices += 1
+    return columns[: 2 * layout.indexed + layout.valued] if np.isfinite(columns[-1]).all() else None
 
 
-@functools.cache
-def _transitions(indices: int, valued: bool) -> NDArray[np.uint16]:
-    """Build the automaton for blank lines, and lines of `indices` integers and perhaps a value."""
-    rules: dict[str, dict[bytes, str]] = {"rejected": {}, "before 0": {}, "ended": {}}
-    finish = {_BLANKS: "after", b"\n": "ended"}
-    for k in range(indices):
-        rules[f"before {k}"] = {_BLANKS: f"before {k}", _DIGITS: f"index {k}"}
-        follow = {_BLANKS: f"before {k + 1}"} if valued or k + 1 < indices else finish
-        rules[f"index {k}"] = {_DIGITS: f"index {k}"} | follow
-    if valued:
-        unsigned = {_DIGITS: "whole", b".": "point"}
-        rules[f"before {indices}"] = {_BLANKS: f"before {indices}", b"-": "sign"} | unsigned
-        rules["sign"] = unsigned
-        rules["whole"] = {_DIGITS: "whole", b".": "fraction", b"eE": "letter"} | finish
-        rules["point"] = {_DIGITS: "fraction"}
-        rules["fraction"] = {_DIGITS: "fraction", b"eE": "letter"} | finish
-        rules["letter"] = {_DIGITS: "exponent", b"+-": "exponent sign"}
-        rules["exponent sign"] = {_DIGITS: "exponent"}
-        rules["exponent"] = {_DIGITS: "exponent"} | finish
-    rules["after"] = finish
-    rules["ended"] = rules["before 0"] = rules["before 0"] | {b"\n": "before 0"}
-    states = list(rules)
-    table = np.full((len(states), 256), _REJECTED, np.uint16)
-    for row, moves in zip(table, rules.values(), strict=True):
-        for characters, target in moves.items():
-            row[list(characters)] = 256 * states.index(target)
-    return table.ravel()
+class _Joined(io.RawIOBase):
+    """A stream over several buffers, which spares a copy of the whole file."""
 
+    def __init__(self, pieces: list[bytes | memoryview]) -> None:
+        self._pieces = (memoryview(piece) for piece in pieces)
+        self._rest = memoryview(b"")
 
-@kernel
-def _count_entries(text: NDArray[np.uint8], table: NDArray[np.uint16]) -> int:
-    """Run the automaton; return the number of entries, or −1 if it rejects the text."""
-    state, count = np.uint64(_START), 0
-    for byte in text:
-        state = np.uint64(table[state + np.uint64(byte)])
-        count += int(state == _ENTRY_ENDED)
-    return -1 if state == _REJECTED else count
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._rest or next(self._pieces, self._rest)
+        size = min(len(buffer), len(piece))
+        buffer[:size], self._rest = piece[:size], piece[size:]
+        return size

@@ -6,7 +6,6 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from scipy import sparse
 
 from fpstab.errors import InputError, choice
 from fpstab.problems.readers.assembly import checked_indices, mirrored
+from fpstab.problems.readers.bulk import Columns, Layout, read_in_bulk
 from fpstab.problems.readers.contents import COMPLEX, Contents, Stored, naming, require_room
 from fpstab.problems.readers.text import numbered_lines
 from fpstab.problems.readers.tokens import parse_numbers, parse_size
@@ -25,8 +25,7 @@ _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex"
 _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 _WHOLE = re.compile("[0-9]{1,30}")
 _COMMENT = re.compile("[%#]")
-_BULK_BYTES = 2**22  # below this, loading the compiled scanner takes longer than it saves
-_BLOCK_BYTES = 2**23
+_BULK_BYTES = 2**16  # a shorter body is read as quickly line by line
 
 
 @dataclass(frozen=True)
@@ -163,35 +162,25 @@ def _read_banner(words: list[str]) -> tuple[str, str, str, int]:
     return kind, layout, field, _MIRROR_SIGNS[symmetry]
 
 
-def _read_entries(text: bytes, header: _Header) -> list[NDArray[Any]]:
+def _read_entries(text: bytes, header: _Header) -> Columns:
     """Return the columns of the body: the indices as written, then the values."""
+    line, counted = header.line + 1, header.end
+
+    def read_lines(start: int, stop: int) -> Columns:
+        nonlocal line, counted
+        line, counted = line + text.count(b"\n", counted, start), start
+        return _read_lines(text[start:stop], line, header)
+
     if len(text) - header.end < _BULK_BYTES or header.indices == 1:
-        columns = _read_lines(text[header.end :], header.line + 1, header)
+        columns = read_lines(header.end, len(text))
     else:
-        columns = [np.concatenate(parts) for parts in zip(*_read_blocks(text, header), strict=True)]
+        layout = Layout(header.shape, header.indices > 0, header.field != "pattern")
+        stretches = zip(*read_in_bulk(text, header.end, layout, read_lines), strict=True)
+        columns = [np.concatenate(parts) if len(parts) > 1 else parts[0] for parts in stretches]
     return [*columns, np.ones(len(columns[0]))] if header.field == "pattern" else columns
 
 
-def _read_blocks(text: bytes, header: _Header) -> Iterator[list[NDArray[Any]]]:
-    """Read each block in bulk, or line by line if it has a comment, an oddity or a fault."""
-    from fpstab.problems.readers.bulk import read_block  # Numba is slow to import
-
-    start = counted = header.end
-    line = header.line + 1
-    while start < len(text):
-        end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
-        block = text[start:end]
-        columns = read_block(
-            block, header.shape, indexed=header.indices > 0, valued=header.field != "pattern"
-        )
-        if columns is None:
-            line, counted = line + text.count(b"\n", counted, start), start
-            columns = _read_lines(block, line, header)
-        yield columns
-        start = end
-
-
-def _read_lines(block: bytes, first: int, header: _Header) -> list[NDArray[Any]]:
+def _read_lines(block: bytes, first: int, header: _Header) -> Columns:
     numbers, width = array("d"), header.width
     for line, tokens in _data_lines(block, first):
         numbers.extend(parse_numbers(tokens, line))

@@ -5,6 +5,8 @@ import io
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from fpstab.errors import InputError
 from fpstab.problems.readers.contents import naming
 
@@ -22,6 +24,7 @@ _UNMARKED = {
     "utf-16-be": re.compile(rb"\0[^\0].*", re.DOTALL),
 }
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": ""}
+_PIECE_BYTES = 2**19
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -51,10 +54,8 @@ def decode_text(data: bytes, source_name: str) -> str:
 
 
 def plain_text(data: bytes) -> bytes:
-    """Recode numeric text as UTF-8 with line feeds, and plain blanks and minus signs."""
-    if data.isascii() and b"\0" not in data:  # spares a large file two copies
-        if b"\r" in data:
-            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    """Recode numeric text as UTF-8 with LF or CRLF line ends, plain blanks and minus signs."""
+    if data.isascii() and b"\0" not in data and not _has_lone_return(data):
         return data.rstrip(_DOS_END_OF_FILE.encode())
     text = _decode(data)
     for lookalike, plain in _LOOKALIKES.items():
@@ -67,6 +68,14 @@ def numbered_lines(text: bytes, first: int = 1) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(io.BytesIO(text), first):
         if content := line.decode(errors="replace").rstrip():
             yield number, content
+
+
+def _has_lone_return(data: bytes) -> bool:
+    if b"\r" not in data:
+        return False
+    text = np.frombuffer(data, np.uint8)
+    pieces = (text[at : at + _PIECE_BYTES + 1] for at in range(0, len(text), _PIECE_BYTES))
+    return any(((piece[:-1] == ord("\r")) & (piece[1:] != ord("\n"))).any() for piece in pieces)
 
 
 def _decode(data: bytes) -> str:
