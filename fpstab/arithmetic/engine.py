@@ -42,6 +42,7 @@ class Engine(ABC):
         self.order = model.order
         self.is_random = is_random
         self.accumulator: Engine | None = None
+        self.family = object()  # shared with forks, so that they can share rounded matrices
         self._flags = 0
         self._key = 0
         self._calls = 0

@@ -55,6 +55,11 @@ class SparseMatrix:
         source, columns, terms, runs = lay_out(self.csr.indptr, self.csr.indices, rows, starts)
         return Tiles(rows, starts, columns, terms, runs, source)
 
+    @cached_property
+    def tiled_values(self) -> Array:
+        """The unrounded entries in the order of `tiles`."""
+        return self.csr.data.take(self.tiles.source)
+
 
 @dataclass(eq=False)
 class RoundedMatrix:
@@ -67,4 +72,6 @@ class RoundedMatrix:
     @cached_property
     def tiled_values(self) -> Array:
         """The entries in the order of `exact.tiles`."""
+        if self.values is self.exact.csr.data:
+            return self.exact.tiled_values
         return self.values.take(self.exact.tiles.source)

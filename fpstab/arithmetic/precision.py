@@ -216,7 +216,8 @@ def _accumulator_of(precision: Precision) -> Precision:
     format = parse_format(precision.accumulator)
     engine = "auto" if format.is_mp or format.precision > chop.MAX_PRECISION else precision.engine
     values = {f.name: getattr(precision, f.name) for f in fields(Precision)}
-    return Precision(**values | {"format": format.name, "accumulator": None, "engine": engine})
+    values.update(format=format.name, accumulator=None, engine=engine)
+    return Precision(**values)
 
 
 def _is_hardware(p: Precision) -> bool:

@@ -11,7 +11,7 @@ from fpstab.errors import InputError
 
 def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr_array:
     """Copy a real, finite matrix to CSR with sorted indices and no duplicate or zero entries."""
-    given = value if sparse.issparse(value) else _real_array(value, name)
+    given: Any = value if sparse.issparse(value) else _real_array(value, name)
     _require_real(given.dtype, name)
     if given.ndim != 2:
         raise InputError(f"{name} must be a matrix, but its shape is {given.shape}")
@@ -51,6 +51,16 @@ def as_vector(value: Any, name: str, length: int) -> NDArray[np.float64]:
         at = np.flatnonzero(~np.isfinite(vector))[0]
         raise InputError(f"{name} must be finite, but {name}[{at}] is {vector[at]}")
     return vector
+
+
+def as_dense(value: Any, name: str) -> NDArray[np.float64]:
+    """Copy a real, finite matrix to a dense array. A vector is one column."""
+    array = _real_array(value.toarray() if sparse.issparse(value) else value, name)
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise InputError(f"{name} must be a matrix with entries, but its shape is {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but it holds NaN or infinity")
+    return array.reshape(len(array), -1).copy()
 
 
 def _real_array(value: Any, name: str) -> NDArray[np.float64]:

@@ -167,20 +167,22 @@ def combine(
     """
     flags = 0
     lanes = min(LANES // 2, vectors.shape[1])  # so that the tile stays in cache
-    tile = np.empty((counts.max(), lanes), vectors.dtype)
+    is_reused = len(counts) > 1
+    tile = np.empty((counts.max() if is_reused else 1, lanes), vectors.dtype)
     partial = np.empty((DEPTH, lanes), out.dtype)
     for start in range(0, vectors.shape[1], lanes):
         width = min(lanes, vectors.shape[1] - start)
-        for j in range(len(tile)):
-            source, target = vectors[j, start : start + width], tile[j]
-            for i in range(width):
-                target[i], raised = rounded(r, source[i], at - (j + 1) * LANES + i)
-                flags |= raised
+        loaded = 0
         for c, count in enumerate(counts):
             for j in range(count):
-                flags |= add_term(
-                    wide, order, j, count, tile[j, :width], weights[c, j], partial, at
-                )
+                term = tile[j * is_reused, :width]
+                if j == loaded:
+                    source = vectors[j, start : start + width]
+                    for i in range(width):
+                        term[i], raised = rounded(r, source[i], at - (j + 1) * LANES + i)
+                        flags |= raised
+                    loaded += 1
+                flags |= add_term(wide, order, j, count, term, weights[c, j], partial, at)
             total, result = partial[0], out[c, start : start + width]
             for i in range(width):
                 result[i], raised = rounded(r, total[i], at + count * DRAWS * LANES + i)

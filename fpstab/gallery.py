@@ -1,0 +1,10 @@
+"""Generated test problems."""
+
+from fpstab.problems.gallery import (
+    convection_diffusion_2d,
+    convection_diffusion_3d,
+    randsvd,
+    reaction_diffusion,
+)
+
+__all__ = ["convection_diffusion_2d", "convection_diffusion_3d", "randsvd", "reaction_diffusion"]

@@ -1,0 +1,131 @@
+"""`sgmres`: sketched GMRES behind the interface of `scipy.sparse.linalg.gmres`."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fpstab.arithmetic.values import Array, ratio
+from fpstab.errors import choice, real_number, whole_number
+from fpstab.krylov.cycle import Cycle, Observer
+from fpstab.krylov.goal import Quality, ResidualGoal
+from fpstab.krylov.options import Options
+from fpstab.krylov.restarts import run
+from fpstab.krylov.setup import Setup
+
+_DEFAULT_RESTART = 50
+_ROWS_PER_COLUMN = 4
+_CALLBACK_TYPES = ("x", "pr_norm", "legacy")
+
+
+def sgmres(
+    A: Any,
+    b: Any,
+    x0: Any = None,
+    *,
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    restart: int | None = None,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callable[[Any], Any] | None = None,
+    callback_type: str | None = None,
+) -> tuple[Array, int]:
+    """Solve a real system Ax = b in fp64, as a replacement for ``scipy.sparse.linalg.gmres``.
+
+    It runs the flexible outer iteration around sketched cycles, and is deterministic.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or LinearOperator
+        A real square matrix.
+    b : array_like
+        The right-hand side, of shape (n,) or (n, 1).
+    x0 : array_like or "Mb", optional
+        The first iterate; zero by default.
+    rtol, atol : float
+        Stop when ``norm(b - A @ x) <= max(rtol * norm(b), atol)``.
+    restart : int, default 50
+        The most iterations in a cycle.
+    maxiter : int, optional
+        The most cycles; 10n by default. The solve ends sooner if it stagnates.
+    M : array_like, sparse matrix or LinearOperator, optional
+        The inverse of a preconditioner. It is applied on the right, so that the residual being
+        minimised is the one being tested.
+    callback : callable, optional
+        Called as `callback_type` says.
+    callback_type : {"x", "pr_norm", "legacy"}, optional
+        With the iterate after each cycle; with an estimate of the relative residual after each
+        iteration; or, the default, like that but with `maxiter` counting iterations.
+
+    Returns
+    -------
+    x : numpy.ndarray
+        The solution, or the best iterate, in float64.
+    info : int
+        0 only if the recomputed residual meets the tolerance; else the count, in the unit of
+        `maxiter`, at which the solve ended.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. Complex systems cannot.
+    """
+    rtol, atol = real_number("rtol", rtol), real_number("atol", 0.0 if atol is None else atol)
+    kind = choice("callback_type", callback_type or "legacy", _CALLBACK_TYPES)
+    m = _DEFAULT_RESTART if restart is None else whole_number("restart", restart, 1)
+    most = 10 * np.size(b) if maxiter is None else whole_number("maxiter", maxiter, 1)
+    if isinstance(x0, str):
+        choice("x0", x0, ["mb"])
+        x0 = b if M is None else M @ np.ravel(b)
+    rows = _ROWS_PER_COLUMN * (m + 1)
+    options = Options(
+        method="fgmres",
+        restart=m,
+        maxiter=max(most, 1),
+        sketch="srht" if rows < np.size(b) else "none",
+        sketch_size=rows,
+        right=np.asarray(M) if isinstance(M, list | tuple) else M,
+        x0=x0,
+    )
+    setup = Setup(A, b, options)
+    setup.goal = ResidualGoal(setup.system, rtol, atol, setup.engines["residual"])
+    observer = _Callbacks(setup, callback, kind if callback else "", most)
+    solution = run(setup, observer)
+    if solution.converged:
+        return solution.x, 0
+    return solution.x, max(
+        solution.iterations if observer.counts_iterations else observer.cycles, 1
+    )
+
+
+class _Callbacks(Observer):
+    """Calls back as SciPy does, and widens the basis when it limits the cycles."""
+
+    patience = 50
+
+    def __init__(self, setup: Setup, callback: Any, kind: str, most: int) -> None:
+        self._setup, self._callback, self._kind = setup, callback, kind
+        self.counts_iterations = kind == "legacy"
+        self._iterations_left = most if self.counts_iterations else sys.maxsize
+        self.cycles = 0
+
+    def iteration(self, cycle: Cycle) -> None:
+        if self._kind in ("pr_norm", "legacy"):
+            assert cycle.problem
+            self._iterations_left -= 1
+            gain = ratio(cycle.problem.residuals[-1], cycle.problem.residuals[0])
+            self._callback(gain * self._setup.goal.error(cycle.quality))
+
+    def cycle(self, cycle: Cycle, x: Array, quality: Quality) -> None:
+        self.cycles += 1
+        if self._kind == "x":
+            self._callback(np.array(self._setup.system.to_caller(x)))
+
+    def next_truncation(self, cycle: Cycle) -> int:
+        t = cycle.basis.truncation
+        return max(2 * t, cycle.size) if cycle.size < self._setup.m else t
+
+    def wants_more(self) -> bool:
+        return self._iterations_left > 0

@@ -1,0 +1,42 @@
+"""The flexible outer iteration, in the form of generalized conjugate residuals.
+
+Each sketched cycle proposes a direction d. The new iterate has the least residual over the latest
+directions, so the residual cannot grow, and only those directions are stored.
+"""
+
+import math
+from collections import deque
+
+from fpstab.arithmetic.values import Array
+from fpstab.krylov.cycle import Cycle
+
+_MOST_DIRECTIONS = 25
+
+
+class Directions:
+    """Pairs (p, Ap) whose second members are orthonormal, in the `residual` precision."""
+
+    def __init__(self) -> None:
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MOST_DIRECTIONS)
+        self.orthogonalizations = 0
+
+    def improve(self, cycle: Cycle) -> Array:
+        """Add the cycle's direction, and return the iterate of least residual."""
+        assert cycle.result
+        e, x = cycle.engines["residual"], cycle.x
+        p = e.round(cycle.result.d)
+        q = cycle.setup.system.A.apply(e, p)
+        for earlier_p, earlier_q in self._pairs:
+            h = e.dot(earlier_q, q)
+            p, q = e.mul_add(earlier_p, -h, p), e.mul_add(earlier_q, -h, q)
+        self.orthogonalizations += len(self._pairs)
+        length = e.norm(q)
+        if not 0 < length < math.inf:
+            return x
+        self._pairs.append((e.div(p, length), e.div(q, length)))
+        p, q = self._pairs[-1]
+        return e.mul_add(p, e.dot(q, cycle.residual), x)
+
+    def forget(self) -> None:
+        """Drop the directions, once rounding has parted the stored products from the true ones."""
+        self._pairs.clear()

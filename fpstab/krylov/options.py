@@ -1,0 +1,79 @@
+"""The options of a solve, validated when they are built."""
+
+import secrets
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from fpstab.arithmetic.steps import as_assignment
+from fpstab.errors import InputError, choice, real_number, switch, unknown, whole_number
+
+METHODS = ("sgmres", "gmres", "fgmres")
+BASES = ("truncated", "select", "mgs", "rgs")
+SKETCHES = ("srht", "sparse", "countsketch", "gaussian", "none")
+PRECONDITIONERS = ("none", "jacobi", "ilu0", "ilut")
+SCALINGS = ("auto", "none", "equilibrate")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """The keyword arguments of `solve`, which describes them."""
+
+    method: str = "sgmres"
+    restart: int = 50
+    maxiter: int = 20
+    tol: float | None = None
+    basis: Any = "truncated"
+    truncation: int = 2
+    adaptive: bool = False
+    tol_tau: float | None = None
+    sketch: Any = "srht"
+    sketch_size: int | None = None
+    left: Any = None
+    right: Any = None
+    scale: str = "auto"
+    x0: Any = None
+    seed: int = 0
+    precision: Any = "fp64"
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any], also: tuple[str, ...] = ()) -> Self:
+        """Build the options, with the nearest valid name for one that is mistyped."""
+        names = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in names:
+                raise unknown("option", name, [*names, *also])
+        return cls(**keywords)
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "method": choice("method", self.method, METHODS),
+            "restart": whole_number("restart", self.restart, 1),
+            "maxiter": whole_number("maxiter", self.maxiter, 1),
+            "truncation": whole_number("truncation", self.truncation, 0),
+            "adaptive": switch("adaptive", self.adaptive),
+            "scale": choice("scale", self.scale, SCALINGS),
+            "seed": secrets.randbits(32)
+            if self.seed is None
+            else whole_number("seed", self.seed, 0),
+            "precision": as_assignment(self.precision),
+        }
+        for name in ("tol", "tol_tau"):
+            if getattr(self, name) is not None:
+                checked[name] = real_number(name, getattr(self, name))
+        if self.sketch_size is not None:
+            checked["sketch_size"] = whole_number("sketch_size", self.sketch_size, 1)
+        if isinstance(self.basis, str) or not callable(self.basis):
+            checked["basis"] = choice("basis", self.basis, BASES)
+        if isinstance(self.sketch, str | None):
+            checked["sketch"] = choice(
+                "sketch", "none" if self.sketch is None else self.sketch, SKETCHES
+            )
+        for side in ("left", "right"):
+            if isinstance(getattr(self, side), str):
+                kind = choice(f"{side} preconditioner", getattr(self, side), PRECONDITIONERS)
+                checked[side] = None if kind == "none" else kind
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        has_truncation = self.method != "gmres" and self.basis in ("truncated", "select")
+        if self.adaptive and not has_truncation:
+            raise InputError("adaptive needs a sketched method with basis 'truncated' or 'select'")

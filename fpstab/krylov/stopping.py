@@ -1,0 +1,103 @@
+"""When to end a cycle. These are decisions, made in fp64; they enter no computed result."""
+
+import math
+
+import numpy as np
+
+from fpstab.arithmetic.kernels.dense import back_substitute
+from fpstab.arithmetic.kernels.narrow import Native
+from fpstab.arithmetic.kernels.sums import RECURSIVE
+from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.values import Array, ratio, shifted, to_float
+from fpstab.krylov.cycle import Cycle
+
+_NATIVE = Native()
+_PARTED = 16  # more than any usable sketch distorts a norm
+_CONDITION_POWER = -0.82  # a flexible cycle ends at κ(T) > u^−0.82, which is 1e13 in fp64
+
+
+class Monitor:
+    """Follows a cycle through the sketched problem, and looks at the true residual when it pays."""
+
+    def __init__(self, cycle: Cycle) -> None:
+        assert cycle.problem
+        self._cycle, self._problem = cycle, cycle.problem
+        setup = cycle.setup
+        self._goal = setup.goal
+        self._is_flexible = setup.options.method == "fgmres"
+        self._is_refining = setup.inner_u > self._goal.tol > 0
+        self._noise = max(
+            setup.models[s].unit for s in ("basis", "sketch", "lsq") if s in setup.active
+        )
+
+        # What the last look at the truth showed: ‖r‖ against its estimate, and ‖d‖ against ‖y‖.
+        self._residual, self._estimate = cycle.quality.residual, self._problem.residuals[0]
+        self._stretch = math.nan
+        # A left preconditioner weights the residual, so its first gain says nothing of later ones.
+        self._least_gain = math.inf if setup.left.stages else ratio(self._residual, self._estimate)
+        self._inverse_norm = 0.0
+        self._y = np.empty(0)
+
+    @property
+    def y(self) -> Array:
+        """The current least-squares solution, in fp64."""
+        if len(self._y) != self._problem.size:
+            self._y = self._solve(np.array(self._problem.transformed[: self._problem.size], float))
+        return self._y
+
+    def should_stop(self) -> bool:
+        """Decide after an iteration."""
+        if self._is_flexible and self._is_ill_conditioned():
+            return True
+        if self._goal.tol == 0:
+            return False
+        return (self._is_refining and self._is_at_floor()) or self._look_if_promising()
+
+    def _solve(self, c: Array) -> Array:
+        triangle = self._problem.qr.triangle
+        if triangle.dtype == object:
+            triangle = to_float(triangle[: len(c), : len(c)])
+        back_substitute(_NATIVE, _NATIVE, RECURSIVE, triangle, c, 0)
+        return c
+
+    def _is_ill_conditioned(self) -> bool:
+        """Update ‖T⁻¹‖_F by its new column, for T with unit columns."""
+        last = np.zeros(self._problem.size)
+        last[-1] = 1.0
+        column = self._solve(last) * self._problem.column_norms
+        self._inverse_norm = math.hypot(self._inverse_norm, norm(column))
+        return not self._inverse_norm <= self._cycle.setup.inner_u**_CONDITION_POWER
+
+    def _is_at_floor(self) -> bool:
+        """Whether the inner steps have done what their precision allows, so a restart does more."""
+        residuals = self._problem.residuals
+        if residuals[-1] <= self._cycle.setup.inner_u / 16 * residuals[0]:
+            return True
+        if len(residuals) < 4 or residuals[-1] < 0.8 * residuals[-4]:
+            return False
+        with np.errstate(all="ignore"):
+            terms = residuals[0] + norm(self.y * self._problem.column_norms)
+        return not residuals[-1] > 4 * self._noise * terms
+
+    def _look_if_promising(self) -> bool:
+        cycle, estimate = self._cycle, self._problem.residuals[-1]
+        expected = self._residual * ratio(estimate, self._estimate)
+        if expected > self._goal.most:  # no x is large enough: skip solving for y
+            return False
+        length = norm(self.y)
+        if math.isnan(self._stretch):
+            first = cycle.setup.system.solution_norm(cycle.Z[0])
+            self._stretch = float(shifted(first, cycle.shift))
+        if expected > self._goal.allowed(cycle.quality.solution + self._stretch * length):
+            return False
+
+        quality = cycle.assess(cycle.trial())
+        if self._goal.is_met(quality) or not math.isfinite(quality.residual):
+            return True
+        # If the estimate falls and the truth does not follow, rounding errors have taken over.
+        gain = ratio(quality.residual, estimate)
+        self._least_gain = min(self._least_gain, gain)
+        has_parted = gain > _PARTED * self._least_gain
+        self._residual, self._estimate = quality.residual, estimate
+        self._stretch = ratio(max(quality.solution - cycle.quality.solution, 0.0), length)
+        return has_parted or estimate == 0
