@@ -1,0 +1,186 @@
+"""Singular values of the basis, of the products, and of the sketch on their span.
+
+Each matrix is reduced to a small triangle R. The least singular value is taken as 1/‖R⁻¹‖, which
+stays accurate when R is graded or was computed in mpmath.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.precision import Precision, build_engine
+from fpstab.arithmetic.reference import MpReference, Reference
+from fpstab.arithmetic.values import Array, exponent_of, is_mp, ratio, shifted, to_float
+from fpstab.krylov.least_squares import HouseholderQR
+from fpstab.krylov.sketches import Identity, Sketch
+
+FP64_SATURATION = 1e15
+_FP64 = build_engine(Precision("fp64"))
+
+
+def spectral_norm(matrix: Array) -> float:
+    """‖M‖₂ of a small matrix; infinity if an entry is not finite."""
+    largest = float(np.abs(matrix).max(initial=0))
+    if not 0 < largest < math.inf:
+        return 0.0 if largest == 0 else math.inf
+    exponent = exponent_of(largest)
+    scaled = shifted(matrix, -exponent)
+    return float(shifted(math.sqrt(np.linalg.eigvalsh(scaled.T @ scaled)[-1]), exponent))
+
+
+@dataclass(frozen=True, eq=False)
+class Triangle:
+    """The R of a matrix with k columns, and its inverse."""
+
+    R: Array
+    inverse: Array
+    saturation: float
+
+    def leading(self, k: int) -> "Triangle":
+        """The same for the first k columns."""
+        return Triangle(self.R[:k, :k], self.inverse[:k, :k], self.saturation)
+
+    @cached_property
+    def sigma_max(self) -> float:
+        """The 2-norm."""
+        return spectral_norm(self.R)
+
+    @cached_property
+    def sigma_min(self) -> float:
+        """The least singular value."""
+        return ratio(1.0, spectral_norm(self.inverse))
+
+    @property
+    def cond(self) -> float:
+        """κ₂."""
+        return self.sigma_max / self.sigma_min if self.sigma_min else math.inf
+
+    @cached_property
+    def growth(self) -> tuple[Array, Array]:
+        """The 2-norm and κ₂ of the first 1, 2, …, k columns."""
+        blocks = [self.leading(k) for k in range(1, len(self.R))] + [self]
+        return np.array([b.sigma_max for b in blocks]), np.array([b.cond for b in blocks])
+
+    def with_column(self, coefficients: Array, distance: float, phi: float) -> "Triangle":
+        """Append φ times a vector with these coefficients, and this distance from the columns."""
+        k = len(self.R)
+        R, inverse = np.zeros((2, k + 1, k + 1))
+        R[:k, :k], inverse[:k, :k] = self.R, self.inverse
+        R[:, k] = phi * np.append(self.R @ coefficients, distance)
+        inverse[:, k] = np.append(-coefficients, 1 / phi) / np.float64(distance)
+        return Triangle(R, inverse, self.saturation)
+
+
+def _inverse(R: Array) -> Array:
+    """R⁻¹, infinite from the first zero pivot on."""
+    pivots = np.diag(R) != 0
+    rank = len(R) if pivots.all() else int(np.argmin(pivots))
+    inverse = np.triu(np.full(R.shape, np.inf))
+    if rank:
+        inverse[:rank, :rank] = lapack.dtrtri(R[:rank, :rank])[0]
+    return inverse
+
+
+def _factor(
+    vectors: Sequence[Array], reference: Reference, S: Sketch | None = None, rank: int = 0
+) -> tuple[Triangle, Array]:
+    """Householder QR of some vectors: R, and S times the first `rank` columns of Q."""
+    count, n = len(vectors), len(vectors[0])
+    steps = min(count, n)
+    R, SQ = np.zeros((count, count)), np.zeros((S.shape[0] if S else 0, rank))
+    if isinstance(reference, MpReference) and is_mp(vectors[0]):
+        qr = HouseholderQR(reference, n, steps)
+        for vector in vectors[:steps]:
+            qr.append(vector)
+        R[:steps, :steps] = to_float(qr.triangle)
+        for j in range(steps, count):
+            R[:steps, j] = to_float(qr.transform(vectors[j]))
+        inverse = _inverse(R)
+        for j in range(steps):
+            unit = reference.round(np.eye(1, n, j)[0])
+            inverse[: j + 1, j] = to_float(reference.back_substitute(qr.triangle, unit[: j + 1]))
+            if S and j < rank:
+                q = reference.reflect(qr.reflectors, qr.taus, range(j, -1, -1), unit)
+                SQ[:, j] = S.apply(_FP64, to_float(q))
+        return Triangle(R, inverse, 0.1 / reference.model.u), SQ
+
+    stacked = np.array(vectors, np.float64)
+    packed, T, _ = lapack.dgeqrt(steps, stacked.T, overwrite_a=True)
+    R[:steps] = np.triu(packed[:steps])
+    if S:  # Q = I − VTVᵀ, so SQ needs only the sketches of V and of unit vectors
+        V = packed[:, :rank]
+        V[:rank] = np.tril(V[:rank], -1) + np.eye(rank)
+        SV = np.array([S.apply(_FP64, v) for v in V.T]).T
+        SE = np.array([S.apply(_FP64, np.eye(1, n, j)[0]) for j in range(rank)]).T
+        SQ = SE - SV @ (np.triu(T[:rank, :rank]) @ V[:rank].T)
+    return Triangle(R, _inverse(R), FP64_SATURATION), SQ
+
+
+def triangle_of(vectors: Array, reference: Reference) -> Triangle:
+    """Reduce a matrix whose columns are given as rows."""
+    return _factor(list(vectors), reference)[0]
+
+
+@dataclass(frozen=True)
+class Span:
+    """Ŵ, [Ŵ, φb̂] with φ = 1/‖ŷ‖, their sketches, and the gains of S on their span."""
+
+    W: Triangle
+    augmented: Triangle
+    SW: Triangle
+    sketched_augmented: Triangle
+    sigma_min: float
+    sigma_max: float
+    coordinates: Array  # of b̂, in an orthonormal basis that starts with that of Ŵ
+
+    @property
+    def distortion(self) -> float:
+        """σ_max/σ_min, which is √((1 + ε)/(1 − ε))."""
+        return self.sigma_max / self.sigma_min if self.sigma_min else math.inf
+
+    def augmented_at(self, k: int, phi: float) -> Triangle:
+        """[Ŵ, φb̂] for fewer columns. Its least singular value is blurred at 1/saturation."""
+        head = self.W.leading(k)
+        return head.with_column(
+            head.inverse @ self.coordinates[:k], norm(self.coordinates[k:]), phi
+        )
+
+
+def span_of(
+    W: Array, rhs: Array, residual: Array, y: Array, S: Sketch | None, reference: Reference
+) -> Span:
+    """Measure the span of Ŵ and of `residual`, the reference's b̂ − Ŵŷ.
+
+    Factoring the residual, not b̂, keeps it in the span when Ŵ is numerically rank deficient, and
+    resolves distances of b̂ from the range of Ŵ far below the roundoff of fp64.
+    """
+    k, n = W.shape
+    rank = min(k + bool(to_float(residual).any()), n)
+    S = None if isinstance(S, Identity) else S
+    full, SQ = _factor([*W, residual, rhs], reference, S, rank)
+    plain = sketched = full.leading(k + 1)
+    gains = [1.0]
+    if S:
+        gains = [*linalg.svdvals(SQ), *[0.0] * (len(SQ) < rank)]
+        gains += [norm(S.apply(_FP64, to_float(v))) / norm(v) for v in (rhs, residual) if norm(v)]
+        R = np.eye(k + 1)
+        R[:rank, :rank] = 0
+        R[: min(len(SQ), rank), :rank] = linalg.qr(SQ, mode="r")[0][:rank]
+        sketched = Triangle(R @ plain.R, np.zeros(0), plain.saturation)
+        inverse = plain.inverse[:k, :k] @ _inverse(R[:k, :k])
+        sketched = Triangle(sketched.R, inverse, plain.saturation)
+
+    def split(triangle: Triangle) -> tuple[Triangle, Triangle]:
+        head = triangle.leading(k)
+        coefficients = y + head.inverse @ triangle.R[:k, k]
+        return head, head.with_column(
+            coefficients, abs(float(triangle.R[k, k])), 1 / (norm(y) or 1.0)
+        )
+
+    return Span(*split(plain), *split(sketched), min(gains), max(gains), full.R[:, k + 1])

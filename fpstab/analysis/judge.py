@@ -1,0 +1,101 @@
+"""Put a cycle's measurements and checks together."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fpstab.analysis import assumptions
+from fpstab.analysis.budget import limiting_step
+from fpstab.analysis.measure import Measurements
+from fpstab.analysis.results import Check, CycleReport, Verdict
+from fpstab.analysis.theorems import Theory
+from fpstab.analysis.verdicts import NOT_MEASURED
+from fpstab.arithmetic.kernels.narrow import OVERFLOW, UNDERFLOW
+from fpstab.arithmetic.values import shifted
+
+
+def judge_cycle(
+    m: Measurements,
+    constants: dict[str, float],
+    *,
+    index: int = 0,
+    norms_of_y: Sequence[float] = (),
+    measure_at: Callable[[int], Measurements] | None = None,
+) -> CycleReport:
+    """Check a cycle. `norms_of_y` and `measure_at` give access to its earlier iterations.
+
+    Lemma 1, Theorem 1 and Lemma 2 are claimed at a key dimension. They are evaluated at the end of
+    the cycle, unless their hypotheses fail there and are met at an earlier iteration.
+    """
+    record = m.record
+    theory = at_key = Theory(m, constants)
+    key, candidate = theory.search(list(norms_of_y) or [math.nan] * (record.k - 1) + [m.norm_y])
+    if measure_at and candidate and candidate < record.k and not _applies(theory):
+        earlier = Theory(measure_at(candidate), constants, least_eta=theory.eta)
+        at_key = earlier if _applies(earlier) else theory
+
+    checks = [
+        *assumptions.eps_checks(m, constants),
+        assumptions.embedding_check(m, constants),
+        assumptions.identity_check(m),
+        theory.residual_bound(),
+        theory.key_dimension(key),
+        at_key.lemma_1(),
+        at_key.theorem_1(),
+        at_key.lemma_2(),
+        theory.theorem_2(),
+    ]
+    in_callers_units = shifted(np.array(list(m.budget.values())), theory.preconditioned_shift)
+    return CycleReport(
+        iterations=record.k,
+        eps=m.eps,
+        budget=dict(zip(m.budget, in_callers_units.tolist(), strict=True)),
+        limited_by=limiting_step(m.budget, m.preconditioned_residual),
+        checks=tuple(replace(c, cycle=index, iteration=c.iteration or record.k) for c in checks),
+        figures=_figures(theory, key),
+        overflow=_steps_with(OVERFLOW, record.flags),
+        underflow=_steps_with(UNDERFLOW, record.flags),
+        _arrays=m.arrays,
+    )
+
+
+def without_result(report: CycleReport, cause: str, step: str | None) -> CycleReport:
+    """Say of a cycle that broke down why its figures are missing."""
+
+    def explained(check: Check) -> Check:
+        if check.verdict is Verdict.NOT_APPLICABLE and check.reason.startswith(NOT_MEASURED):
+            return replace(check, reason=f"{NOT_MEASURED}: {cause}")
+        return check
+
+    overflow = tuple(dict.fromkeys([*filter(None, [step]), *report.overflow]))
+    checks = tuple(map(explained, report.checks))
+    return replace(report, checks=checks, limited_by=step or report.limited_by, overflow=overflow)
+
+
+def _applies(theory: Theory) -> bool:
+    return bool(theory.hypotheses) and all(condition.met for condition in theory.hypotheses)
+
+
+def _steps_with(fault: int, flags: dict[str, int | None]) -> tuple[str, ...]:
+    return tuple(step for step, raised in flags.items() if (raised or 0) & fault)
+
+
+def _figures(theory: Theory, key: int | None) -> dict[str, float]:
+    m, span = theory.m, theory.m.span
+    has_gains = span is not None and m.record.S is not None
+    figures = {
+        "sigma_min": span.sigma_min if span and has_gains else math.nan,
+        "sigma_max": span.sigma_max if span and has_gains else math.nan,
+        "embedding": assumptions.embedding_epsilon(m),
+        "eta": theory.eta,
+        "cond_basis": m.Z.cond if m.Z else math.nan,
+        "cond_product": span.W.cond if span else math.nan,
+        "cond_left": m.left.cond,
+        "key_dimension": key or math.nan,
+        "tau_bar": theory.tau_bar,
+        "lambda_1": theory.lambda_1,
+        "reduction": theory.reduction,
+    }
+    return {name: float(value) for name, value in figures.items()}

@@ -1,0 +1,56 @@
+"""The one rule that turns figures into a verdict."""
+
+import math
+from typing import Any
+
+from fpstab.analysis.results import Check, Hypothesis, Verdict
+
+# Both sides are evaluated in fp64, by sums and factorizations that lose up to about 2^12 u. Where
+# an inequality is an equality, as the residual bound can be, that must not decide the verdict.
+_EVALUATION_ERROR = 2.0**-41
+NOT_MEASURED = "not measured"
+
+
+def hypothesis(name: str, value: float, limit: float, *, is_resolved: bool = True) -> Hypothesis:
+    """State value ≤ limit. A figure that is NaN or saturated never meets it."""
+    label = name if is_resolved else f"{name} (saturated)"
+    return Hypothesis(label, float(value), float(limit), bool(is_resolved and value <= limit))
+
+
+def exceeds(measured: float, bound: float) -> bool:
+    """Whether measured > bound by more than the error of evaluating them."""
+    return measured > bound * (1 + _EVALUATION_ERROR)
+
+
+def judge(
+    name: str,
+    measured: float,
+    bound: float,
+    *,
+    statement: str,
+    missing: str,
+    trivial: float,
+    hypotheses: tuple[Hypothesis, ...] = (),
+    excuse: str = "",
+    **figures: Any,
+) -> Check:
+    """Give a verdict on measured ≤ bound.
+
+    `missing` says why a side may be NaN. A bound of `trivial` or more says nothing. `excuse`, if
+    there is one, explains an excess.
+    """
+    failed = [str(condition) for condition in hypotheses if not condition.met]
+    if math.isnan(measured) or (math.isnan(bound) and not failed):
+        verdict, reason = Verdict.NOT_APPLICABLE, f"{NOT_MEASURED}: {missing}"
+    elif failed:
+        verdict, reason = Verdict.NOT_APPLICABLE, "; ".join(failed)
+    elif exceeds(measured, bound) and excuse:
+        verdict, reason = Verdict.NOT_APPLICABLE, excuse
+    elif exceeds(measured, bound):
+        verdict, reason = Verdict.VIOLATED, f"{measured:.3g} > {bound:.3g} contradicts {statement}"
+    elif bound >= trivial or math.isinf(bound):
+        verdict, reason = Verdict.VACUOUS, f"the bound {bound:.2g} says nothing in {statement}"
+    else:
+        verdict, reason = Verdict.HOLDS, statement
+    numbers = {key: float(value) for key, value in figures.items()}
+    return Check(name, float(measured), float(bound), verdict, reason, hypotheses, **numbers)  # type: ignore[arg-type]
