@@ -1,0 +1,6 @@
+"""`python -m fpstab`."""
+
+from fpstab.cli import main
+
+if __name__ == "__main__":
+    main()

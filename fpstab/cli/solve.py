@@ -1,0 +1,62 @@
+"""`fpstab solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fpstab.cli import flags
+from fpstab.cli.progress import progress_bar
+from fpstab.outputs import replacing, require_writable
+
+
+@flags.with_solver_flags
+def solve(
+    options: dict[str, Any],
+    matrix: flags.Matrix = None,
+    output: Annotated[
+        Path | None, typer.Option(help="Write x to this file: .npy, or else text.")
+    ] = None,
+    json: flags.Json = False,
+) -> int:
+    """Solve without measuring."""
+    from fpstab.krylov.cycle import Observer
+    from fpstab.krylov.options import Options
+    from fpstab.krylov.restarts import run
+    from fpstab.krylov.setup import Setup
+    from fpstab.reporting import as_json, summary
+
+    if output:
+        require_writable(output)
+    with progress_bar("iterations") as progress:
+        A, b, origin = flags.load_system(matrix, options)
+        solution = run(Setup(A, b, Options(**options)), Observer(progress))
+    if output:
+        _write(solution.x, output)
+
+    problem = origin | {"n": len(b), "nonzeros": A.nnz}
+    if json:
+        print(as_json.dumps(as_json.solution_document(solution) | {"problem": problem}))
+    else:
+        print(summary.describe_problem(problem))
+        print(
+            f"{'Converged' if solution.converged else 'Not converged'}: backward error "
+            f"{solution.backward_error:.1e}, relative residual {solution.relative_residual:.1e}, "
+            f"after {summary.count(solution.iterations, 'iteration')}."
+        )
+        if not solution.converged:
+            print(solution.outcome.message)
+    return 0 if solution.converged else 1
+
+
+def _write(x: Any, path: Path) -> None:
+    """Write x with all its digits; .npy holds float64 only."""
+    import numpy as np
+
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        if path.suffix.lower() == ".npy":
+            np.save(file, x.astype(np.float64))
+            return
+        if path.suffix.lower() == ".mtx":
+            file.write(f"%%MatrixMarket matrix array real general\n{len(x)} 1\n".encode())
+        file.writelines(f"{entry}\n".encode() for entry in x.tolist())
