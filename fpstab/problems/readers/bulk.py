@@ -21,7 +21,7 @@ from fpstab.problems.readers.scanner import count_entries
 
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _LEADING_PLUS = re.compile(rb"\+(?<![^ \t\n]\+)(?=[0-9.])")
-_BLOCK_BYTES = 2**20  # the scanner's arrays then stay in the processor's cache
+_BLOCK_BYTES = 2**21  # fits the processor's cache, yet keeps the threads in NumPy
 _THREADS = min(os.cpu_count() or 1, 2)  # more would wait for the interpreter lock
 
 Columns = list[NDArray[Any]]
