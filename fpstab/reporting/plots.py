@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fpstab.analysis.budget import net_terms
 from fpstab.analysis.results import Report
 from fpstab.arithmetic.values import Array
 from fpstab.reporting import summary
@@ -18,7 +19,7 @@ _EPS_LABELS = {key: rf"$\varepsilon_{{{key}}}$" for key in ("W", "b", "S", "sls"
 
 def plot_report(report: Report) -> Figure:
     """Draw the backward error, the conditioning, the five ε and the error budget."""
-    figure = new_figure(10, 6.4)
+    figure = new_figure(10, 7)
     precision = summary.describe_precision(report.settings["precision"])
     figure.suptitle(literal(f"{report.problem['name']} in {precision}"))
     for axes, draw in zip(figure.subplots(2, 2).flat, PANELS, strict=True):
@@ -51,7 +52,9 @@ def _finish(axes: Axes, title: str) -> None:
     if not axes.has_data():
         axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
     elif axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small")
+        axes.legend(
+            fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=4, frameon=False
+        )
 
 
 def draw_errors(axes: Axes, report: Report) -> None:
@@ -108,7 +111,11 @@ def draw_budget(axes: Axes, report: Report) -> None:
         terms = {name: size for name, size in cycle.budget.items() if 0 < size < np.inf}
         if terms:
             colours = ["C3" if name == cycle.limited_by else "C0" for name in terms]
-            axes.barh(list(terms), list(terms.values()), color=colours, log=True)
+            net = net_terms(cycle.budget)
+            axes.barh(list(terms), [net[name] for name in terms], color=colours, log=True)
+            if "convergence" in terms:
+                label = "$r_S$ with the floor that rounding leaves in it"
+                axes.barh("convergence", terms["convergence"], color="0.8", zorder=0.9, label=label)
             axes.set_xlim(left=min(terms.values()) / 10)
             axes.invert_yaxis()
     axes.set_xlabel("norm of its term in the residual")

@@ -54,8 +54,8 @@ def number(value: float, unit: str = "") -> str:
         return "–"
     if math.isinf(value):
         return "∞"
-    if 0.995 <= value < 1:  # rounding must not make it look like 1
-        return f"1 − {1 - value:.0e}" if not unit else f"{value:.3f}{unit}"
+    if 0.995 <= value < 0.99995:  # beside a bound of 1, rounding must not make it look like 1
+        return f"{value:.4f}{unit}"
     if value == 0 or 0.01 <= abs(value) < 99.5:
         return f"{value:.2g}{unit}"
     return f"{value:.0f}{unit}" if 1 < abs(value) < 10_000 else f"{value:.1e}{unit}"
@@ -107,11 +107,16 @@ def findings(report: Report) -> list[str]:
     solution, cycles = report.solution, report.cycles
     multiple = number(solution.backward_error / report.settings["u"]["residual"], "u")
     effort = f"{count(solution.iterations, 'iteration')} in {count(len(cycles), 'cycle')}"
-    errors = f"backward error {solution.backward_error:.1e} = {multiple}"
+    errors = f"Backward error {solution.backward_error:.1e} = {multiple}"
+    errors += (
+        f" (tol {report.settings['tol']:.1e}), relative residual {solution.relative_residual:.1e}"
+    )
     if not math.isnan(report.forward_error):
         errors += f", forward error {report.forward_error:.1e}"
-    state = "Converged" if solution.converged else "Not converged"
-    lines = [f"{state}: {errors} (tol {report.settings['tol']:.1e}) after {effort}."]
+    lines = [
+        f"{'Converged' if solution.converged else 'Not converged'} after {effort}.",
+        f"{errors}.",
+    ]
     if math.isnan(solution.backward_error):
         lines = []
     if not solution.converged and report.settings["method"] != "external":

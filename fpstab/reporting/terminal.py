@@ -6,6 +6,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from fpstab.analysis.budget import net_terms
 from fpstab.analysis.results import Report, Verdict
 from fpstab.reporting import summary
 from fpstab.reporting.summary import CheckSummary, number, printable
@@ -120,7 +121,7 @@ def _cycles(report: Report) -> Table:
 
 
 def _budget(report: Report) -> list[Text]:
-    terms = {name: size for name, size in report.cycles[-1].budget.items() if size > 0}
+    terms = {name: size for name, size in net_terms(report.cycles[-1].budget).items() if size > 0}
     total = sum(terms.values())
     shares = [
         f"{name} {size / total:.0%}"
