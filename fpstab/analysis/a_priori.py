@@ -64,6 +64,10 @@ def _source_of_Z(m: Measurements) -> ErrorModel:
     return m.record.models["precond" if m.record.has_right else "basis"]
 
 
+def _source_of_r(m: Measurements) -> ErrorModel:
+    return m.record.models["residual"] if m.record.is_r_computed else STORED
+
+
 def _left_solve(m: Measurements, gamma: Gamma, source: ErrorModel) -> float:
     """The error of applying M_L⁻¹ to x, relative to ‖M_L⁻¹‖‖x‖."""
     model = m.record.models["precond"]
@@ -84,7 +88,7 @@ def _left_solve(m: Measurements, gamma: Gamma, source: ErrorModel) -> float:
 
 
 def _eps_b(m: Measurements, gamma: Gamma) -> tuple[float, float]:
-    return _left_solve(m, gamma, m.record.models["residual"]), 0.0
+    return _left_solve(m, gamma, _source_of_r(m)), 0.0
 
 
 def _eps_W(m: Measurements, gamma: Gamma) -> tuple[float, float]:
@@ -103,8 +107,10 @@ def _eps_S(m: Measurements, gamma: Gamma) -> tuple[float, float]:
     record, model, S = m.record, m.record.models["sketch"], m.record.S
     if S is None or m.exact_sketch_norms is None:
         return math.nan, 0.0
-    sources = ("precond",) if record.left.stages else ("product", "residual")
-    count: float = max(model.entry(record.models[step]) for step in sources)
+    sources = [record.models["product"], _source_of_r(m)]
+    count: float = max(
+        map(model.entry, [record.models["precond"]] if record.left.stages else sources)
+    )
     vectors = [record.rhs, *(() if record.W is None else record.W)][: len(m.exact_sketch_norms)]
     sizes, rows = row_norms(vectors), S.shape[0]
 

@@ -135,6 +135,7 @@ def _record_of(cycle: Cycle, iterate: Iterate | None) -> Record:
         flags=flags,
         left=setup.left,
         has_right=bool(setup.right.stages),
+        is_r_computed=cycle.quality.solution > 0,
         is_sketched=cycle.sketch is not None,
         unit_shift=cycle.shift + system.b_shift + row_shift,
     )

@@ -92,6 +92,7 @@ def audit_steps(
         for step, engine in engines.items()
     }
     system = System(A, b, None, Range(models.values(), enabled=False))
+    models["basis"] = replace(models["basis"], format=None)  # Z may hold any float64
     record = Record(
         A=system.A,
         norm_A=system.norm_scaled_A,
@@ -101,7 +102,6 @@ def audit_steps(
         flags=dict.fromkeys(models),
         **_checked_arrays(system.n, Z, W, S, C, g, y, x),
     )
-    record = replace(record, models=models | _sources(record))
     use_mpmath = choice("reference", reference, REFERENCES) == "mpmath"
     measurer = reference_for(engines.values(), use_mpmath=use_mpmath)
     goal = Goal(system, default_tolerance(models[_working_step(assignment)]), engines["residual"])
@@ -125,11 +125,6 @@ def audit_steps(
 
 def _working_step(assignment: dict[str, Any]) -> str:
     return max(("update", "residual"), key=lambda step: assignment[step].u)
-
-
-def _sources(record: Record) -> dict[str, Any]:
-    """Z and b may hold any float64, whatever is declared, so they count as rounded on entry."""
-    return {step: replace(record.models[step], format=None) for step in ("basis", "residual")}
 
 
 def _checked_arrays(

@@ -31,7 +31,8 @@ def judge_cycle(
     """
     record = m.record
     theory = at_key = Theory(m, constants)
-    key, candidate = theory.search(list(norms_of_y) or [math.nan] * (record.k - 1) + [m.norm_y])
+    norms_of_y = norms_of_y or [math.nan] * (record.k - 1) + [m.norm_y]
+    key, candidate = theory.search(norms_of_y)
     if measure_at and candidate and candidate < record.k and not _applies(theory):
         earlier = Theory(measure_at(candidate), constants, least_eta=theory.eta)
         at_key = earlier if _applies(earlier) else theory
@@ -41,7 +42,7 @@ def judge_cycle(
         assumptions.embedding_check(m, constants),
         assumptions.identity_check(m),
         theory.residual_bound(),
-        theory.key_dimension(key),
+        theory.key_dimension(key, norms_of_y[(key or 0) - 1]),
         at_key.lemma_1(),
         at_key.theorem_1(),
         at_key.lemma_2(),

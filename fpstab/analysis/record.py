@@ -62,6 +62,7 @@ class Record:
     factorization: Factorization | None = None
     relation: Relation | None = None
     refinement: Refinement | None = None
+    is_r_computed: bool = False  # by the residual step; otherwise it is the caller's b
     is_sketched: bool = True  # in GMRES, C and g are coordinates in the basis
     unit_shift: int = 0  # the caller's residuals are 2^unit_shift times these
 

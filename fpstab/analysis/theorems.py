@@ -97,9 +97,9 @@ class Theory:
         name = "W has full rank, √k c₂ηκ_Sκ(W)"
         return hypothesis(name, value, 0.5, is_resolved=not W.cond > W.saturation)
 
-    def _is_balanced(self) -> Hypothesis:
+    def _is_balanced(self, k: int, norm_y: float) -> Hypothesis:
         sizes = self.m.exact_sketch_norms
-        value = NAN if sizes is None else ratio(sizes[0], norm(sizes[1:]) * self.m.norm_y)
+        value = NAN if sizes is None else ratio(sizes[0], norm(sizes[1 : k + 1]) * norm_y)
         return hypothesis("y is not tiny, φ‖Sb‖/‖SW‖_F", value, 2.0)
 
     @property
@@ -115,7 +115,7 @@ class Theory:
             is_resolved=not m.Z.cond > m.Z.saturation,
         )
         conditions = self._reaches(span.augmented), self._has_full_rank(span.W), basis
-        return embeds(m), *conditions, self._is_balanced()
+        return embeds(m), *conditions, self._is_balanced(m.record.k, m.norm_y)
 
     def search(self, norms_of_y: Sequence[float]) -> tuple[int | None, int | None]:
         """Find the key dimension, and the first k that seems to meet Theorem 1's hypotheses."""
@@ -125,7 +125,7 @@ class Theory:
         last = self.m.record.k
         threshold = self.constants.c1 * self.eta / self.distortion
         for k, size in enumerate(norms_of_y, 1):
-            if not 0 < size < math.inf:
+            if not (size < math.inf and self._is_balanced(k, size).met):
                 continue
             augmented = span.augmented if k == last else span.augmented_at(k, 1 / size)
             if norm(augmented.R) * norm(augmented.inverse) * threshold < 1:  # κ_F ≥ κ₂, and cheap
@@ -139,7 +139,7 @@ class Theory:
                 return key, k
         return key, None
 
-    def key_dimension(self, found: int | None) -> Check:
+    def key_dimension(self, found: int | None, norm_y: float) -> Check:
         """Whether b̂ falls into the numerical range of Ŵ within the cycle, while Ŵ has full rank."""
         span, k = self.m.span, self.m.record.k
         hypotheses: tuple[Hypothesis, ...] = ()
@@ -149,7 +149,7 @@ class Theory:
                 if found
                 else self._reaches(span.augmented)
             )
-            hypotheses = embeds(self.m), last
+            hypotheses = embeds(self.m), last, self._is_balanced(found or k, norm_y)
         check = judge(
             "key_dimension",
             found or (math.inf if hypotheses else NAN),
@@ -176,7 +176,7 @@ class Theory:
                 embeds(m),
                 hypothesis("key dimension reached, σ_min/(c₁η‖[φSb, SW]‖_F)", reach, 1.0),
                 hypothesis("SW has full rank, c₂η‖SW‖_F/σ_min", rank, 1.0, is_resolved=is_resolved),
-                self._is_balanced(),
+                self._is_balanced(m.record.k, m.norm_y),
             )
             unit = self.eta * norm(SW.R) * m.norm_y
         return self._judge(

@@ -2,11 +2,13 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
+from fpstab.cli.guard import say
 from fpstab.errors import InputError
 
 Matrix = Annotated[
@@ -72,16 +74,21 @@ def with_solver_flags(command: Callable[..., int]) -> Callable[..., int]:
 def load_system(matrix: str | None, options: dict[str, Any]) -> tuple[Any, Any, dict[str, str]]:
     """Read A and b, and where they came from. `options` is left with those of `solve`."""
     from fpstab.krylov.options import Options
-    from fpstab.problems.readers import read_vector
+    from fpstab.problems.readers import FileWarning, read_vector
     from fpstab.problems.sources import DEFAULT_SOURCE, load_problem, right_hand_side
 
     variable, rhs = options.pop("variable", None), options.pop("rhs", None)
     seed = Options(**options).seed  # a mistyped option is found before a large file is read
-    problem = load_problem(DEFAULT_SOURCE if matrix is None else matrix, variable=variable)
-    b, origin = right_hand_side(problem, seed, rhs)
-    if "x0" in options:
-        options["x0"] = read_vector(options["x0"], len(b))
-    return problem.A, b, {"name": problem.name, "rhs": origin}
+    with warnings.catch_warnings(record=True) as assumptions:
+        warnings.simplefilter("always", FileWarning)
+        problem = load_problem(DEFAULT_SOURCE if matrix is None else matrix, variable=variable)
+        b, origin = right_hand_side(problem, seed, rhs)
+        if "x0" in options:
+            options["x0"] = read_vector(options["x0"], len(b), prefer="x0")
+    for assumption in assumptions:
+        say(f"warning: {assumption.message}")
+    assumed = {"assumed": " ".join(str(a.message) for a in assumptions)} if assumptions else {}
+    return problem.A, b, {"name": problem.name, "rhs": origin} | assumed
 
 
 def parse_constants(text: str | None) -> dict[str, float]:

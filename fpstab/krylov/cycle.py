@@ -56,11 +56,11 @@ class Cycle:
         self._latest: list[Array] = []
 
         system, working = setup.system, self.engines["residual"]
-        r = working.round(system.b)
+        r = system.b  # from x = 0 nothing is computed: b is rounded where it enters a step
         if quality.vector is not None:
             r = quality.vector
         elif quality.solution:
-            r = working.subtract(r, system.A.apply(working, x))
+            r = working.subtract(working.round(r), system.A.apply(working, x))
         self.residual = r
         self.shift = setup.room.excess(exponent_of(norm(r)))
         self.r = shifted(r, -self.shift)
@@ -203,7 +203,6 @@ class Observer:
     """Is told of a solve's progress. This one only passes it on, as progress(done, most)."""
 
     recording = False
-    patience = 10  # stalled cycles in a row before the solve gives up
 
     def __init__(self, progress: Callable[[int, int], None] | None = None) -> None:
         self._progress = progress
@@ -220,6 +219,10 @@ class Observer:
     def next_truncation(self, cycle: Cycle) -> int:
         """The t that the next cycle starts with."""
         return cycle.basis.truncation
+
+    def patience(self, tol: float) -> float:
+        """How many cycles in a row may stall before the solve gives up."""
+        return 10 if tol else math.inf
 
     def wants_more(self) -> bool:
         """Asked before each cycle and after each iteration."""

@@ -16,6 +16,7 @@ from fpstab.krylov.setup import Setup
 
 _DEFAULT_RESTART = 50
 _ROWS_PER_COLUMN = 4
+_PATIENCE = 50
 _CALLBACK_TYPES = ("x", "pr_norm", "legacy")
 
 
@@ -103,8 +104,6 @@ def sgmres(
 class _Callbacks(Observer):
     """Calls back as SciPy does, and widens the basis when it limits the cycles."""
 
-    patience = 50
-
     def __init__(self, setup: Setup, callback: Any, kind: str, most: int) -> None:
         self._setup, self._callback, self._kind = setup, callback, kind
         self.counts_iterations = kind == "legacy"
@@ -126,6 +125,9 @@ class _Callbacks(Observer):
     def next_truncation(self, cycle: Cycle) -> int:
         t = cycle.basis.truncation
         return max(2 * t, cycle.size) if cycle.size < self._setup.m else t
+
+    def patience(self, tol: float) -> float:
+        return _PATIENCE
 
     def wants_more(self) -> bool:
         return self._iterations_left > 0

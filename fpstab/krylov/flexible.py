@@ -35,7 +35,7 @@ class Directions:
             return x
         self._pairs.append((e.div(p, length), e.div(q, length)))
         p, q = self._pairs[-1]
-        return e.mul_add(p, e.dot(q, cycle.residual), x)
+        return e.mul_add(p, e.dot(q, e.round(cycle.residual)), x)
 
     def forget(self) -> None:
         """Drop the directions, once rounding has parted the stored products from the true ones."""

@@ -91,7 +91,7 @@ def run(setup: Setup, observer: Observer) -> Solution:
     truncation, failure = options.truncation, None
 
     while not goal.is_met(quality) and not failure and index < options.maxiter:
-        if (goal.tol and stalled >= observer.patience) or not observer.wants_more():
+        if stalled >= observer.patience(goal.tol) or not observer.wants_more():
             break
         cycle = Cycle(setup, index, x, quality, observer)
         run_cycle(cycle, truncation)

@@ -45,7 +45,7 @@ def right_hand_side(problem: Problem, seed: int, path: str | None = None) -> tup
     """Choose b, and say where it came from: the user's file, the matrix's, or the seed."""
     n = problem.A.shape[0]
     if path is not None:
-        return read_vector(path, n), f"given in {path}"
+        return read_vector(path, n, prefer="b"), f"given in {path}"
     if problem.b is not None:
         return problem.b, "from the matrix's file"
     b = np.random.default_rng(whole_number("seed", seed, 0)).standard_normal(n)

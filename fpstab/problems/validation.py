@@ -20,12 +20,8 @@ def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr
         raise InputError(f"{name} is empty: its shape is {rows} x {columns}")
     if square and rows != columns:
         raise InputError(f"{name} must be square, but it is rectangular: {rows} x {columns}")
-    if sparse.issparse(given) and given.format == "coo":
-        # Widen first: duplicates would be summed in the narrow type, where they can wrap.
-        given = sparse.coo_array((given.data.astype(np.float64), given.coords), shape=given.shape)
-    matrix = sparse.csr_array(given, dtype=np.float64, copy=True)
     try:
-        matrix.check_format(full_check=True)  # compiled kernels trust the indices
+        matrix = sparse.csr_array(_checked_copy(given) if sparse.issparse(given) else given)
     except ValueError as error:
         raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
     matrix.sum_duplicates()
@@ -37,6 +33,18 @@ def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr
             f"{name} must be finite, but {name}[{row}, {matrix.indices[at]}] is {matrix.data[at]}"
         )
     return matrix
+
+
+def _checked_copy(given: Any) -> Any:
+    """Check the indices, which conversions and kernels trust, and widen before summing duplicates."""
+    if given.format == "coo":
+        return sparse.coo_array((given.data.astype(np.float64), given.coords), given.shape)
+    if given.format not in ("csr", "csc", "bsr"):
+        return given.astype(np.float64)
+    copy = given.copy()
+    copy.data = copy.data.astype(np.float64, copy=False)
+    copy.check_format(full_check=True)
+    return copy
 
 
 def as_vector(value: Any, name: str, length: int) -> NDArray[np.float64]:

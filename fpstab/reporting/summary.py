@@ -76,7 +76,8 @@ def describe_problem(problem: dict[str, Any]) -> str:
     nonzeros = (
         "an operator" if problem["nonzeros"] is None else count(problem["nonzeros"], "nonzero")
     )
-    return printable(f"{problem['name']}: n = {problem['n']:,}, {nonzeros}; b {problem['rhs']}")
+    text = f"{problem['name']}: n = {problem['n']:,}, {nonzeros}; b {problem['rhs']}"
+    return printable(f"{text}. {problem['assumed']}" if "assumed" in problem else text)
 
 
 def describe_method(settings: dict[str, Any]) -> str:
