@@ -15,12 +15,15 @@ if TYPE_CHECKING:
     from fpstab.arithmetic.custom import Arithmetic
     from fpstab.arithmetic.precision import Precision
     from fpstab.errors import InputError
+    from fpstab.experiments.sweeps import sweep
+    from fpstab.experiments.tuning import tune
     from fpstab.krylov.drop_in import sgmres
     from fpstab.krylov.factorizations import ilu0
     from fpstab.krylov.outcome import Outcome, Solution
     from fpstab.krylov.restarts import solve
     from fpstab.problems.problem import Problem
     from fpstab.problems.readers import read_problem
+    from fpstab.reporting.export import load_report
 
 __version__ = "0.1.0"
 
@@ -38,9 +41,12 @@ __all__ = [
     "audit_steps",
     "gallery",
     "ilu0",
+    "load_report",
     "read_problem",
     "sgmres",
     "solve",
+    "sweep",
+    "tune",
 ]
 
 _HOMES = {
@@ -56,9 +62,12 @@ _HOMES = {
     "audit": "analysis.audit",
     "audit_steps": "analysis.external",
     "ilu0": "krylov.factorizations",
+    "load_report": "reporting.export",
     "read_problem": "problems.readers",
     "sgmres": "krylov.drop_in",
     "solve": "krylov.restarts",
+    "sweep": "experiments.sweeps",
+    "tune": "experiments.tuning",
 }
 
 

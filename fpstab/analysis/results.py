@@ -8,6 +8,7 @@ from typing import Any
 from fpstab.arithmetic.values import Array
 from fpstab.equality import ComparedByValue
 from fpstab.krylov.outcome import Solution
+from fpstab.outputs import PathLike
 
 KEPT = ("Z", "W", "rhs", "C", "g", "y", "d", "dW", "db", "dC", "dg", "dx", "S")
 
@@ -210,6 +211,25 @@ class Report(ComparedByValue):
         from fpstab.reporting.plots import plot_report
 
         return plot_report(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole report, so that `load_report` gives an equal one.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Such as ``"run.fpstab"``. A name that ends in ``.html``, ``.tex``, ``.csv``, ``.pdf``,
+            ``.svg`` or ``.png`` gets that rendering instead, which cannot be loaded.
+        """
+        from fpstab.reporting.export import save
+
+        save(self, path)
+
+    def _repr_html_(self) -> str:
+        from fpstab.reporting.page import as_fragment
+        from fpstab.reporting.views import view_of
+
+        return as_fragment(view_of(self))
 
     def __str__(self) -> str:
         from fpstab.reporting.terminal import as_text

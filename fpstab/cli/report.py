@@ -1,0 +1,59 @@
+"""`fpstab report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fpstab
+from fpstab.cli import flags
+from fpstab.errors import InputError
+
+Renderings = Annotated[
+    list[Path] | None,
+    typer.Option("--output", help="Write a .html, .tex, .csv, .pdf, .svg or .png. Repeatable."),
+]
+
+
+def report(
+    saved: Annotated[Path, typer.Argument(help="A saved audit, or the store of a sweep.")],
+    output: Renderings = None,
+    title: Annotated[str | None, typer.Option(help="A title for the outputs.")] = None,
+    figure: Annotated[
+        str | None,
+        typer.Option(
+            help="Which figure. An audit has errors, conditioning, eps and budget; a sweep has "
+            "steps, backward_error, eps_W and so on.  [default: all]"
+        ),
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(help="A sweep's horizontal axis: u, cond, n, k or cond_basis.")
+    ] = None,
+    json: flags.Json = False,
+) -> int:
+    """Show a saved audit or sweep, or turn it into a page, a table or a figure."""
+    from fpstab.reporting.export import render, require_rendering
+
+    if not output and (title or figure or against):
+        raise InputError("--title, --figure and --against need an --output, such as page.html")
+    for path in output or ():
+        require_rendering(path, [saved])
+    result = fpstab.load_report(saved)
+    for path in output or ():
+        render(result, path, title=title, against=against, figure=figure)
+    if json or not output:
+        show(result, json)
+    return 0
+
+
+def show(result: Any, json: bool) -> None:
+    """Print an audit or a sweep."""
+    from fpstab.cli.audit import deliver
+    from fpstab.reporting import as_json
+
+    if isinstance(result, fpstab.Report):
+        deliver(result, None, json)
+        return
+    from fpstab.reporting.sweep_view import sweep_document, sweep_text
+
+    print(as_json.dumps(sweep_document(result)) if json else sweep_text(result))

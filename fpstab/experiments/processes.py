@@ -1,0 +1,86 @@
+"""Runs on Dask's local scheduler. Its workers talk through pipes: nothing listens."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from functools import partial
+
+import dask.multiprocessing
+import loky
+import psutil
+
+from fpstab.experiments.rows import Row, execute, failure
+from fpstab.experiments.study import Run
+
+_ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+} | {"VECLIB_MAXIMUM_THREADS": "1"}
+_WATCH_SECONDS = 0.5
+
+
+def run_in_processes(
+    runs: list[Run], finish: Callable[[Run, Row], None], workers: int | None
+) -> None:
+    """Run all, and outlive any worker. A run that twice kills a worker of its own has failed."""
+    waiting = {run.key: run for run in runs}
+
+    def done(key: str, row: Row) -> None:
+        finish(waiting.pop(key), row)
+
+    while waiting:
+        count = min(workers or loky.cpu_count(), len(waiting))
+        for suspect in _until_a_worker_dies(list(waiting.values()), done, count):
+            if all(_until_a_worker_dies([suspect], done, 1) for _ in range(2)):
+                done(suspect.key, failure("its worker died twice; it may need too much memory"))
+
+
+def _until_a_worker_dies(
+    runs: list[Run], done: Callable[[str, Row], None], workers: int
+) -> list[Run]:
+    """Return the runs that were under way if one did."""
+    by_key = {run.key: run for run in runs}
+    under_way: dict[str, Run] = {}
+
+    def before(key: str, *_: object) -> None:
+        under_way[key] = by_key[key]
+
+    def after(key: str, row: Row, *_: object) -> None:
+        del under_way[key]
+        done(key, row)
+
+    # Unlike the standard pool, loky's does not run the caller's script again in each worker.
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        dask.multiprocessing.get(
+            {run.key: (partial(execute, run.subject, run.settings),) for run in runs},
+            list(by_key),
+            pool=pool,
+            chunksize=1,
+            optimize_graph=False,
+            callbacks=[(None, None, before, after, None)],
+        )
+    except BrokenExecutor:
+        return list(under_way.values())
+    finally:
+        pool.shutdown(kill_workers=True)
+    return []
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

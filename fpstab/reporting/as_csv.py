@@ -1,0 +1,35 @@
+"""The rows of a sweep, or the checks of an audit, as CSV with every digit."""
+
+import csv
+import io
+from dataclasses import asdict
+from typing import Any
+
+from fpstab.analysis.results import Check, Report
+from fpstab.reporting.summary import printable
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+def as_csv(result: Any) -> str:
+    """What is missing or NaN is an empty field. The cycles of an audit count from 0."""
+    if isinstance(result, Report):
+        names = [name for name in Check.__annotations__ if name != "hypotheses"]
+        rows: Any = map(asdict, result.checks)
+    else:
+        from fpstab.experiments.table import records
+
+        names, rows = list(result.columns), records(result)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_field, names))
+    writer.writerows([_field(row[name]) for name in names] for row in rows)
+    return text.getvalue()
+
+
+def _field(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value if value == value else None
+    text = printable(value)
+    return "'" * text.lstrip().startswith(_FORMULA_STARTS) + text

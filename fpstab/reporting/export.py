@@ -1,0 +1,130 @@
+"""Save and load results, and write them in the form that a file's name asks for."""
+
+import os
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fpstab.analysis.results import Report
+from fpstab.errors import InputError, choice, unknown
+from fpstab.outputs import PathLike, replacing, require_writable
+from fpstab.problems.readers.contents import naming
+from fpstab.reporting.archive import SIGNATURE, read_archive, write_archive
+
+if TYPE_CHECKING:
+    from fpstab.experiments.table import SweepTable
+
+# pandas, Matplotlib and Jinja are imported only by the form that needs them.
+RENDERINGS = (".html", ".tex", ".csv", ".pdf", ".svg", ".png")
+
+
+def load_report(path: PathLike) -> "Report | SweepTable":
+    """Load a saved audit or sweep. No file can run code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file from `Report.save` or ``fpstab audit --output``, or the store of a sweep.
+
+    Returns
+    -------
+    Report or pandas.DataFrame
+        Equal to what was saved. A sweep that is not finished gives its rows so far, and a warning.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind, or of a newer format.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}")
+    with naming(os.fspath(path)):
+        try:
+            with Path(path).expanduser().open("rb") as file:
+                start = file.read(64)
+                if start.startswith(SIGNATURE):
+                    return read_archive(file)
+                return _load_sweep(start, file)
+        except OSError as error:
+            raise InputError(f"cannot read the file: {error.strerror}") from None
+
+
+def _load_sweep(start: bytes, file: Any) -> "SweepTable":
+    from fpstab.experiments.journal import is_journal, read_journal
+    from fpstab.experiments.table import as_table
+
+    if not is_journal(start):
+        raise InputError(
+            "this is not a saved audit or sweep. `fpstab audit --output` and `fpstab sweep` write "
+            "those; CSV, HTML and the output of --json cannot be loaded."
+        )
+    table = as_table(read_journal(start + file.read()))
+    if missing := table.attrs["missing"]:
+        total = len(table) + missing
+        warnings.warn(f"the sweep is not finished: {len(table)} of {total} runs", stacklevel=3)
+    return table
+
+
+def save(result: "Report | SweepTable", path: PathLike) -> None:
+    """Write a rendering if the suffix names one, and otherwise the file that loads back."""
+    suffix = Path(path).suffix.lower()
+    if suffix in RENDERINGS:
+        render(result, path)
+    elif isinstance(result, Report):
+        if suffix == ".json":
+            warnings.warn(f"{path} is a zip archive, as every saved audit is", stacklevel=3)
+        write_archive(result, path)
+    else:
+        from fpstab.experiments.table import as_journal
+
+        as_journal(result).write(path)
+
+
+def require_rendering(path: PathLike, inputs: Collection[PathLike] = ()) -> None:
+    """Raise an `InputError` now if `render` could not write there, or would replace an input."""
+    if Path(path).suffix.lower() not in RENDERINGS:
+        raise unknown("kind of output", Path(path).suffix, RENDERINGS)
+    require_apart(path, inputs)
+    require_writable(path)
+
+
+def require_apart(path: PathLike, others: Collection[PathLike]) -> None:
+    """Raise an `InputError` if writing to `path` would replace one of the other files."""
+    for other in others:
+        if Path(path).expanduser().resolve() == Path(other).expanduser().resolve():
+            raise InputError(f"cannot write {path}: this command also needs that file")
+
+
+def render(
+    result: "Report | SweepTable",
+    path: PathLike,
+    *,
+    title: str | None = None,
+    against: str | None = None,
+    figure: str | None = None,
+) -> None:
+    """Write a page, a table or a figure."""
+    from fpstab.reporting import as_csv, figures, latex, page, views
+
+    require_rendering(path)
+    view = views.view_of(result, title, against)
+    drawings = view.figures
+    drawing = drawings[
+        next(iter(drawings)) if figure is None else choice("figure", figure, drawings)
+    ]
+    suffix = Path(path).suffix.lower()
+    if suffix in figures.SUFFIXES:
+        drawn = drawing()
+        if title is not None:
+            drawn.suptitle(figures.literal(title))
+        figures.save_figure(drawn, path)
+        return
+    writers = {
+        ".html": lambda: page.as_page(view),
+        ".tex": lambda: latex.as_latex(view),
+        ".csv": lambda: as_csv.as_csv(result),
+    }
+    text = writers[suffix]()
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode(errors="backslashreplace"))

@@ -1,0 +1,175 @@
+"""A sweep, laid out: the finding, then the checks, each setting's results, and the plots."""
+
+import math
+from collections import Counter
+from functools import partial
+from statistics import median
+from typing import Any
+
+from fpstab.analysis.measure import EPS_KEYS
+from fpstab.errors import choice
+from fpstab.experiments.rows import CHECKS, FAILED, HOLDS_IN_PART, SETTINGS, Row
+from fpstab.experiments.table import SweepTable, records, require_whole
+from fpstab.reporting import sweep_plots
+from fpstab.reporting.groups import grouped, known, label, value_text, varied
+from fpstab.reporting.layout import Number, Section, Status, Table, View
+from fpstab.reporting.summary import count, number, printable
+
+_VERDICTS = ("holds", HOLDS_IN_PART, "violated", "vacuous", "not_applicable")
+_SCREEN_LINES = 40
+
+
+def sweep_view(table: SweepTable, against: str | None = None) -> View:
+    """Lay out the rows of a sweep."""
+    rows = list(records(require_whole(table)))
+    if against is None:
+        against = sweep_plots.default_axis(rows)
+    against = choice("axis", against, sweep_plots.AXES)
+    results = _results(rows)
+    panels = {
+        name: partial(sweep_plots.plot_errors, table, against, [name])
+        for name in sweep_plots.QUANTITIES
+    }
+    legend = "Over the seeds: the median of the iterations, and the largest errors."
+    sections = [
+        Section(
+            "Checks", _verdicts(rows), remarks=["Runs with each verdict, over all their cycles."]
+        ),
+        Section("Results", results, remarks=[legend], is_folded=len(results.rows) > _SCREEN_LINES),
+        *_failures(rows),
+        *_maps(rows),
+    ]
+    if len(sweep_plots.series_of(rows, against)) <= sweep_plots.MOST_SERIES:
+        legend = (
+            "Points are medians over the seeds, and bars their range. Dashes: the largest bound."
+        )
+        sections.append(Section("Errors and their bounds", plots=dict(panels), remarks=[legend]))
+    else:
+        remark = "There are too many curves to draw. Select rows of the table, and plot those."
+        sections.append(Section("Errors and their bounds", remarks=[remark]))
+    is_clean = all(row["converged"] for row in rows) and not table.attrs.get("missing")
+    return View(
+        title=printable(table.attrs.get("title", "sweep")),
+        tone="bad" if known(rows, "violated") else "good" if is_clean else "open",
+        findings=_findings(rows, table.attrs.get("missing", 0)),
+        context=[_axes(rows)],
+        table=results,
+        sections=[*sections, Section("Settings and versions", _provenance(rows), is_folded=True)],
+        figures={"all": partial(table.plot_errors, against), "steps": table.plot_steps, **panels},
+    )
+
+
+def sweep_text(table: SweepTable) -> str:
+    """The finding, and the results as far as they fit on a screen."""
+    view = sweep_view(table)
+    shown = Table(view.table.headings, view.table.rows[:_SCREEN_LINES])
+    lines = [f"{view.title}: {view.context[0]}", "", *view.findings, "", str(shown)]
+    if rest := len(view.table.rows) - len(shown.rows):
+        lines.append(f"… and {rest:,} more; --output writes them all.")
+    failed = (row for row in records(table) if row["outcome"] == FAILED)
+    reasons = Counter(row["reason"] for row in failed).most_common(5)
+    return "\n".join([*lines, *(printable(f"{n} failed: {reason}") for reason, n in reasons)])
+
+
+def sweep_document(table: SweepTable) -> dict[str, Any]:
+    """All rows, under the keys that every command has at the top."""
+    rows = list(records(table))
+    return {
+        "converged": all(row["converged"] for row in rows),
+        "backward_error": max(known(rows, "backward_error"), default=None),
+        "iterations": sum(known(rows, "iterations")),
+        "checks": [],
+        "ok": not known(rows, "violated"),
+        **table.attrs,
+        "rows": rows,
+    }
+
+
+def _findings(rows: list[Row], missing: int) -> list[str]:
+    outcomes = Counter(row["outcome"] for row in rows)
+    converged = outcomes.pop("converged", 0)
+    others = ", ".join(f"{n:,} {outcome}" for outcome, n in outcomes.most_common())
+    lines = [f"{converged:,} of {count(len(rows), 'run')} converged{others and '; ' + others}."]
+    if violated := [row["violated"] for row in rows if row["violated"]]:
+        names = ", ".join(dict.fromkeys(" ".join(violated).split()))
+        lines.append(f"VIOLATED in {count(len(violated), 'run')}: {names}.")
+    elif any(row[f"verdict_{name}"] in _VERDICTS[:2] for row in rows for name in CHECKS):
+        lines.append("No check is violated.")
+    else:
+        lines.append("No check could be decided.")
+    if missing:
+        lines.append(f"The sweep is not finished: it lacks {count(missing, 'run')}.")
+    return [printable(line) for line in lines]
+
+
+def _axes(rows: list[Row]) -> str:
+    sizes = {name: len({row[name] for row in rows}) for name in [*varied(rows), "seed"]}
+    product = " × ".join(f"{name} ({size})" for name, size in sizes.items())
+    fixed = [name for name in ("matrix", "precision", "method") if name not in sizes]
+    return printable("; ".join(filter(None, [label(rows[0], fixed), product])))
+
+
+def _results(rows: list[Row]) -> Table:
+    names = varied(rows) or ["matrix"]
+    lines = []
+    for seeds in grouped(rows, names):
+        converged, iterations = sum(row["converged"] for row in seeds), known(seeds, "iterations")
+        violated = ", ".join(
+            dict.fromkeys(" ".join(filter(None, (r["violated"] for r in seeds))).split())
+        )
+        largest = [
+            Number(number(max(known(seeds, name), default=math.nan)))
+            for name in ("backward_error", *(f"eps_{key}_over_u" for key in EPS_KEYS))
+        ]
+        lines.append(
+            [
+                *(printable(value_text(seeds[0][name])) for name in names),
+                Status(
+                    f"{converged} of {len(seeds)}", "open" if converged < len(seeds) else "good"
+                ),
+                Number(f"{median(iterations):.0f}" if iterations else "–"),
+                *largest,
+                Status(printable(violated), "bad"),
+            ]
+        )
+    eps = [f"ε_{key}/u" for key in EPS_KEYS]
+    headings = [*names, "converged", "iterations", "backward error", *eps, "violated"]
+    end = None if known(rows, "violated") else -1
+    return Table(headings[:end], [line[:end] for line in lines])
+
+
+def _verdicts(rows: list[Row]) -> Table:
+    lines = []
+    for name in CHECKS:
+        tally = Counter(row[f"verdict_{name}"] for row in rows)
+        heading = Status(name, "bad") if tally["violated"] else name
+        lines.append([heading, *(Number(tally[verdict] or "") for verdict in _VERDICTS)])
+    return Table(["check", *(verdict.replace("_", " ") for verdict in _VERDICTS)], lines)
+
+
+def _failures(rows: list[Row]) -> list[Section]:
+    failed, names = [row for row in rows if row["outcome"] == FAILED], varied(rows) or ["matrix"]
+    lines = [
+        [label(group[0], names), Number(len(group)), value_text(group[0]["reason"])]
+        for group in grouped(failed, [*names, "reason"])
+    ]
+    return [Section("Runs that failed", Table(["settings", "runs", "reason"], lines))] * bool(lines)
+
+
+def _maps(rows: list[Row]) -> list[Section]:
+    maps = list(sweep_plots.maps_of(rows).items())
+    plots: Any = {
+        name or "Step against format": partial(sweep_plots.draw_maps, {name: group})
+        for name, group in maps[: sweep_plots.MOST_MAPS]
+    }
+    remarks = [f"The first {len(plots)} of {len(maps)} are shown."] * (len(maps) > len(plots))
+    return [Section("Step against format", plots=plots, remarks=remarks)] * bool(maps)
+
+
+def _provenance(rows: list[Row]) -> Table:
+    lines = [
+        [name, "; ".join(dict.fromkeys(value_text(row[name]) for row in rows))]
+        for name in (*SETTINGS, "rhs", "versions")
+        if known(rows, name)
+    ]
+    return Table(["name", "values"], lines)
