@@ -1,0 +1,1 @@
+"""The experiments of "On the numerical stability of sketched GMRES" (arXiv:2503.19086)."""
