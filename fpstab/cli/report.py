@@ -40,7 +40,7 @@ def report(
         require_rendering(path, [saved])
     result = fpstab.load_report(saved)
     for path in output or ():
-        render(result, path, title=title, against=against, figure=figure)
+        render(result, path, title=title, against=against, figure=figure or "all")
     if json or not output:
         show(result, json)
     return 0

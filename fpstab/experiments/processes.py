@@ -24,8 +24,9 @@ _WATCH_SECONDS = 0.5
 def run_in_processes(
     runs: list[Run], finish: Callable[[Run, Row], None], workers: int | None
 ) -> None:
-    """Run all, and outlive any worker. A run that twice kills a worker of its own has failed."""
+    """Run all, and outlive any worker. A run has failed if workers keep dying, even with it alone."""
     waiting = {run.key: run for run in runs}
+    suspected: set[str] = set()
 
     def done(key: str, row: Row) -> None:
         finish(waiting.pop(key), row)
@@ -33,7 +34,9 @@ def run_in_processes(
     while waiting:
         count = min(workers or loky.cpu_count(), len(waiting))
         for suspect in _until_a_worker_dies(list(waiting.values()), done, count):
-            if all(_until_a_worker_dies([suspect], done, 1) for _ in range(2)):
+            if suspect.key not in suspected:
+                suspected.add(suspect.key)
+            elif count == 1 or _until_a_worker_dies([suspect], done, 1):
                 done(suspect.key, failure("its worker died twice; it may need too much memory"))
 
 

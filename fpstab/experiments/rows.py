@@ -24,6 +24,7 @@ WITH_CONSTANT = ("lemma_1", "theorem_1", "lemma_2")
 CHECKS = (
     *(f"eps_{key}" for key in EPS_KEYS),
     "embedding",
+    "identities",
     "residual_bound",
     "key_dimension",
     *WITH_CONSTANT,

@@ -100,12 +100,29 @@ class Search:
             return min(fitting, key=bits_of, default=self._formats[0])
 
         inner = [step for step in self._free if step != "residual"]
-        outer = {step: lowest(step, 0.1) for step in self._free if step == "residual"}
         # A narrow step also ends cycles early, which no budget foresees: so try all alike too.
-        for format in self._formats[1:]:
-            yield self._widest | outer | dict.fromkeys(inner, format)
-        for limit in _CONTRACTIONS:
-            yield self._widest | outer | {step: lowest(step, limit) for step in inner}
+        starts = [dict.fromkeys(inner, format) for format in self._formats]
+        starts += [{step: lowest(step, limit) for step in inner} for limit in _CONTRACTIONS]
+        for outer in self._outer_formats():
+            for start in starts:
+                yield self._widest | {"residual": outer} | start
+
+    def _outer_formats(self) -> list[Precision]:
+        """The two narrowest residual steps that reach the target on their own.
+
+        These are run, not forecast: a solve of one cycle leaves that step's term at zero.
+        """
+        found = [self._widest["residual"]]
+        while "residual" in self._free:
+            lower = self.neighbours(found[0], lower=True)
+            runs = (
+                self._trials.solve(self._widest | {"residual": f}, self._seeds[0]) for f in lower
+            )
+            passing = next((f for f, run in zip(lower, runs, strict=True) if run.converged), None)
+            if passing is None:
+                break
+            found.insert(0, passing)
+        return found[:2]
 
     def _moves(self, origin: Assignment) -> Iterator[Assignment]:
         """Changes to the best assignment, as it stands when each is asked for."""

@@ -232,8 +232,8 @@ def _what_breaks(
 ) -> tuple[str, str]:
     seed = trials.first_miss(lowered, seeds)
     if seed is None:
-        extra = ratio(trials.mean_cost(lowered, seeds) - cost, cost)
-        return "cost", f"reaches the target, at {extra:.1%} more cost"
+        factor = ratio(trials.mean_cost(lowered, seeds), cost) or 1
+        return "cost", f"reaches the target, at {factor:.2f} times the cost"
     miss = trials.solve(lowered, seed)
     seen = f"{miss.outcome} at {miss.backward_error:.1e} on seed {seed}"
     format = parse_format(lowered[step].format)
@@ -242,7 +242,7 @@ def _what_breaks(
         if trials.first_miss(unlimited, seeds) is None:
             return "range", seen
     is_range_too = miss.outcome.step or miss.outcome is Outcome.UNDERFLOW
-    return "precision", seen + "; more range does not help" * bool(is_range_too)
+    return "precision", seen + "; more range is not enough" * bool(is_range_too)
 
 
 def _why_not(trials: Trials, widest: Assignment, seeds: Sequence[int]) -> str:

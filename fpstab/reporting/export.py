@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpstab.analysis.results import Report
-from fpstab.errors import InputError, choice, unknown
+from fpstab.errors import InputError, unknown
 from fpstab.outputs import PathLike, replacing, require_writable
 from fpstab.problems.readers.contents import naming
 from fpstab.reporting.archive import SIGNATURE, read_archive, write_archive
@@ -102,20 +102,19 @@ def render(
     *,
     title: str | None = None,
     against: str | None = None,
-    figure: str | None = None,
+    figure: str = "all",
 ) -> None:
     """Write a page, a table or a figure."""
     from fpstab.reporting import as_csv, figures, latex, page, views
 
     require_rendering(path)
     view = views.view_of(result, title, against)
-    drawings = view.figures
-    drawing = drawings[
-        next(iter(drawings)) if figure is None else choice("figure", figure, drawings)
-    ]
+    drawings = {name.lower(): drawing for name, drawing in view.figures.items()}
+    if figure.lower() not in drawings:
+        raise unknown("figure", figure, view.figures)
     suffix = Path(path).suffix.lower()
     if suffix in figures.SUFFIXES:
-        drawn = drawing()
+        drawn = drawings[figure.lower()]()
         if title is not None:
             drawn.suptitle(figures.literal(title))
         figures.save_figure(drawn, path)

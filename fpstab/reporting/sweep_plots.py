@@ -49,7 +49,8 @@ def series_of(rows: Sequence[Row], against: str) -> dict[str, list[Row]]:
         rows = [row | {"with": _variant(row[along[0]] or "")} for row in rows]
     names = [name for name in varied(rows) if name not in along]
     names += varied(rows, ["with"] * (against == "u"))
-    return {label(group[0], names): group for group in grouped(rows, names)}
+    groups = (group for group in grouped(rows, names) if known(group, "backward_error"))
+    return {label(group[0], names): group for group in groups}
 
 
 def _variant(precision: str) -> str:
@@ -124,7 +125,7 @@ def _finish(axes: Axes, rows: Sequence[Row], against: str, name: str) -> None:
     if left_out == len(rows):
         text = "zero or not measured" if known(rows, against) else f"{against} is not measured"
         axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
-        axes.set_yticks([])
+        axes.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
         return
     if left_out:
         axes.set_title(f"{left_out} zero or not measured", loc="right", fontsize="x-small")

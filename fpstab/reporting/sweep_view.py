@@ -15,7 +15,7 @@ from fpstab.reporting.groups import grouped, known, label, value_text, varied
 from fpstab.reporting.layout import Number, Section, Status, Table, View
 from fpstab.reporting.summary import count, number, printable
 
-_VERDICTS = ("holds", HOLDS_IN_PART, "violated", "vacuous", "not_applicable")
+_VERDICTS = ("violated", "holds", HOLDS_IN_PART, "vacuous", "not_applicable")
 _SCREEN_LINES = 40
 
 
@@ -43,7 +43,10 @@ def sweep_view(table: SweepTable, against: str | None = None) -> View:
         legend = (
             "Points are medians over the seeds, and bars their range. Dashes: the largest bound."
         )
-        sections.append(Section("Errors and their bounds", plots=dict(panels), remarks=[legend]))
+        shown: Any = {name: draw for name, draw in panels.items() if any(known(rows, name))}
+        absent = ", ".join(name for name in panels if name not in shown)
+        remarks = [legend, *[f"Zero or not measured in every run: {absent}."] * bool(absent)]
+        sections.append(Section("Errors and their bounds", plots=shown, remarks=remarks))
     else:
         remark = "There are too many curves to draw. Select rows of the table, and plot those."
         sections.append(Section("Errors and their bounds", remarks=[remark]))
@@ -93,7 +96,7 @@ def _findings(rows: list[Row], missing: int) -> list[str]:
     if violated := [row["violated"] for row in rows if row["violated"]]:
         names = ", ".join(dict.fromkeys(" ".join(violated).split()))
         lines.append(f"VIOLATED in {count(len(violated), 'run')}: {names}.")
-    elif any(row[f"verdict_{name}"] in _VERDICTS[:2] for row in rows for name in CHECKS):
+    elif any(row[f"verdict_{name}"] in ("holds", HOLDS_IN_PART) for row in rows for name in CHECKS):
         lines.append("No check is violated.")
     else:
         lines.append("No check could be decided.")

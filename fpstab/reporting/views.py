@@ -55,7 +55,10 @@ def _audit_view(report: Report) -> View:
             "Error budget",
             _budget(report),
             {"The last cycle's budget": panels["budget"], "Each ε and its bound": panels["eps"]},
-            summary.range_faults(report),
+            [
+                "Convergence counts only what exceeds the floor that rounding leaves in it.",
+                *summary.range_faults(report),
+            ],
         ),
         Section(
             "History",
