@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fpstab.analysis.a_priori import Bound, bound_for
 from fpstab.analysis.measure import EPS_KEYS, Measurements
+from fpstab.analysis.range_faults import eps_excuse
 from fpstab.analysis.results import Check, Hypothesis, Verdict
 from fpstab.analysis.verdicts import exceeds, hypothesis, judge
 from fpstab.krylov.maps import Opaque
@@ -16,21 +17,23 @@ _STATEMENTS = {
     "sls": "y solves the least-squares problem with columns moved by ε_sls",
     "x": "‖Δx‖ ≤ ε_x ‖Z‖ ‖y‖",
 }
+_NEEDED = {"W": "ZW", "b": "", "S": "WSCg", "sls": "Cgy", "x": "Zyx"}
 _LARGEST_DISTORTION = 1e7  # beyond this, ε cannot be told from 1
 _CLOSURE = 1e-6
 
 
-def why_missing(m: Measurements) -> str:
-    """Why a figure of this record may be NaN."""
+def why_missing(m: Measurements, needed: str = "ZWSCgyx") -> str:
+    """Why a figure that needs these arrays, each named by its letter, may be NaN."""
     record = m.record
     if isinstance(record.A, Opaque) or record.left.is_opaque:
         return "an operator has no reference"
-    absent = [name for name in ("Z", "W", "S", "C", "g", "y", "d") if getattr(record, name) is None]
+    if not m.is_in_range:
+        return "the figures lie too near the ends of the range of float64"
     if not record.is_sketched:
         return "GMRES has no sketch"
-    if absent:
-        return f"no {', '.join(absent).replace('d', 'x')} to measure"
-    return "it needs the Householder vectors" if not record.factorization else "a figure overflowed"
+    arrays = {name: getattr(record, name) for name in "ZWSCgy"} | {"x": record.d}
+    absent = [name for name, array in arrays.items() if array is None and name in needed]
+    return f"no {', '.join(absent)} to measure" if absent else "a figure overflowed"
 
 
 def eps_checks(m: Measurements, constants: dict[str, float]) -> list[Check]:
@@ -48,17 +51,15 @@ def eps_checks(m: Measurements, constants: dict[str, float]) -> list[Check]:
 def _eps_check(m: Measurements, key: str, name: str, limit: float, bound: Bound) -> Check:
     measured = m.eps[key]
     least = m.eps_sls_lower if key == "sls" else measured
-    excuse = ""
-    if not exceeds(least, limit):
-        excuse = "the bracket does not decide"
-    elif bound.range_fault and not exceeds(least, limit + bound.range_allowance):
-        excuse = f"{bound.range_fault} explains the excess"
+    excuse = "the bracket does not decide"
+    if exceeds(least, limit):
+        excuse = eps_excuse(key, m, least, limit, bound.worst)
     check = judge(
         name,
         measured,
         limit,
-        statement=_STATEMENTS[key],
-        missing=why_missing(m),
+        statement=_statement(m, key),
+        missing=why_missing(m, _NEEDED[key]),
         trivial=1.0,
         excuse=excuse,
         constant=limit / bound.u,
@@ -68,6 +69,16 @@ def _eps_check(m: Measurements, key: str, name: str, limit: float, bound: Bound)
     if least < measured:
         return replace(check, reason=f"{check.reason} (estimated: {least:.2g} to {measured:.2g})")
     return check
+
+
+def _statement(m: Measurements, key: str) -> str:
+    """What was tested, which is half of the assumption on S if arrays are missing."""
+    record = m.record
+    if key == "S" and record.g is None:
+        return "‖ΔC_j‖ ≤ ε_S ‖SW_j‖; Δg is not measured"
+    if key == "S" and (record.C is None or record.W is None):
+        return "‖Δg‖ ≤ ε_S ‖Sb‖; ΔC is not measured"
+    return _STATEMENTS[key]
 
 
 def embedding_epsilon(m: Measurements) -> float:
@@ -95,7 +106,7 @@ def embedding_check(m: Measurements, constants: dict[str, float]) -> Check:
         embedding_epsilon(m),
         constants.get("embedding", 1.0),
         statement=f"S is an ε-embedding of [b, W], with {gains}",
-        missing=why_missing(m),
+        missing=why_missing(m, "WS"),
         trivial=math.inf,
         hypotheses=() if "embedding" in constants else (embeds(m),),
     )
@@ -105,7 +116,7 @@ def identity_check(m: Measurements) -> Check:
     """Check that the budget's identities close to six digits of the rounding errors in them."""
     check = judge(
         "identities",
-        m.closure,
+        m.closure if m.is_in_range else math.nan,
         _CLOSURE,
         statement="the identities of the error budget close",
         missing=why_missing(m),

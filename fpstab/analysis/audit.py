@@ -1,6 +1,7 @@
 """`audit`: solve, measure and check."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -100,9 +101,13 @@ def _choose_reference(setup: Setup, use_mpmath: bool) -> Reference:
     for engine in engines:
         if isinstance(engine, MpEngine) and engine.bits > _MOST_BITS:
             raise InputError(f"audit measures steps of up to {_MOST_BITS} bits, not {engine.bits}")
-    sizes = setup.system.norm_scaled_A, norm(setup.system.b)
-    is_extreme = any(abs(exponent_of(size)) > _SAFE_EXPONENT for size in sizes)
+    is_extreme = is_near_the_ends([setup.system.norm_scaled_A, norm(setup.system.b)])
     return reference_for(engines, use_mpmath=use_mpmath or is_extreme)
+
+
+def is_near_the_ends(sizes: Iterable[float]) -> bool:
+    """Whether data with these norms needs the range of mpmath to be measured."""
+    return any(size == math.inf or abs(exponent_of(size)) > _SAFE_EXPONENT for size in sizes)
 
 
 def _require_resources(setup: Setup, reference: Reference, keep: bool) -> None:

@@ -6,35 +6,32 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fpstab.analysis import provenance
-from fpstab.analysis.audit import REFERENCES
+from fpstab.analysis.audit import REFERENCES, is_near_the_ends
 from fpstab.analysis.constants import as_constants
 from fpstab.analysis.geometry import FP64_SATURATION
 from fpstab.analysis.judge import judge_cycle
-from fpstab.analysis.measure import Measurements, measure
+from fpstab.analysis.measure import EPS_KEYS, Measurements, measure
 from fpstab.analysis.preconditioning import LeftNorms
 from fpstab.analysis.record import Record
-from fpstab.analysis.results import History, Report
+from fpstab.analysis.results import CycleReport, History, Report, Verdict
 from fpstab.analysis.threads import measuring
-from fpstab.arithmetic.reference import reference_for
+from fpstab.arithmetic.formats import FP64
+from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.reference import MpReference, Reference, reference_for
 from fpstab.arithmetic.steps import as_assignment, describe, engine_for
 from fpstab.arithmetic.values import Array, ratio
 from fpstab.errors import InputError, choice, switch
 from fpstab.krylov.goal import Goal
+from fpstab.krylov.maps import Product
 from fpstab.krylov.outcome import Outcome, Solution
 from fpstab.krylov.scaling import Range
-from fpstab.krylov.setup import default_tolerance
+from fpstab.krylov.setup import MP_SECONDS, default_tolerance
 from fpstab.krylov.sketches import Identity, from_matrix
 from fpstab.krylov.system import System
-from fpstab.problems.validation import as_dense, as_vector
-
-_NOTES = (
-    "The arrays come from another solver. Its sums may be in any order, and its overflows and "
-    "underflows are not recorded.",
-    "ε_sls is the upper end of a bracket from the Karlson-Waldén estimate.",
-)
+from fpstab.limits import require_time
+from fpstab.problems.validation import as_dense
 
 
 def audit_steps(
@@ -83,7 +80,8 @@ def audit_steps(
     Raises
     ------
     InputError
-        If no array is given, or an array is not finite or does not fit the others.
+        If no array is given, an array is not finite or does not fit the others, or a precision
+        is finer than the float64 in which the arrays are read.
     """
     assignment, constants = as_assignment(precision), as_constants(constants)
     engines = {step: engine_for(p) for step, p in assignment.items()}
@@ -91,8 +89,16 @@ def audit_steps(
         step: replace(engine.model, order="recursive", any_order=True, fma=False)
         for step, engine in engines.items()
     }
+    for step, model in models.items():
+        if model.u < FP64.u:
+            raise InputError(
+                f"audit_steps reads the arrays as float64, so the {step} step cannot claim "
+                f"{describe(assignment[step])}"
+            )
     system = System(A, b, None, Range(models.values(), enabled=False))
-    models["basis"] = replace(models["basis"], format=None)  # Z may hold any float64
+    models["basis"] = replace(models["basis"], format=FP64, subnormals=True)  # Z may be any float64
+    given = {"Z": Z, "W": W, "S": S, "C": C, "g": g, "y": y, "x": x}
+    given = {name: array for name, array in given.items() if array is not None}
     record = Record(
         A=system.A,
         norm_A=system.norm_scaled_A,
@@ -100,11 +106,11 @@ def audit_steps(
         rhs=system.b,
         models=models,
         flags=dict.fromkeys(models),
-        **_checked_arrays(system.n, Z, W, S, C, g, y, x),
+        **_checked_arrays(system.n, given),
     )
-    use_mpmath = choice("reference", reference, REFERENCES) == "mpmath"
-    measurer = reference_for(engines.values(), use_mpmath=use_mpmath)
-    goal = Goal(system, default_tolerance(models[_working_step(assignment)]), engines["residual"])
+    measurer = _choose_reference(record, choice("reference", reference, REFERENCES) == "mpmath")
+    tol = default_tolerance(max(models["update"], models["residual"], key=lambda model: model.unit))
+    goal = Goal(system, tol, engines["residual"])
     with measuring():
         m = measure(record, measurer, LeftNorms(), switch("keep", keep))
         cycle = judge_cycle(m, constants)
@@ -112,6 +118,7 @@ def audit_steps(
         history = _history(m, solution)
     settings = {
         "method": "external",
+        "arrays": "".join(given),
         "tol": goal.tol,
         "precision": {step: describe(p) for step, p in assignment.items()},
         "u": {step: model.u for step, model in models.items()},
@@ -119,18 +126,27 @@ def audit_steps(
         "constants": constants,
     }
     problem = provenance.describe_problem(system)
-    notes = _NOTES[: 1 + (not math.isnan(m.eps["sls"]))]
+    notes = _notes(m, cycle)
     return Report(solution, history, (cycle,), problem, settings, provenance.versions(), notes)
 
 
-def _working_step(assignment: dict[str, Any]) -> str:
-    return max(("update", "residual"), key=lambda step: assignment[step].u)
+def _choose_reference(record: Record, use_mpmath: bool) -> Reference:
+    arrays = record.r, record.Z, record.W, record.C, record.g, record.y, record.d
+    sizes = [record.norm_A, *(norm(array) for array in arrays if array is not None)]
+    reference = reference_for([], use_mpmath=use_mpmath or is_near_the_ends(sizes))
+    if isinstance(reference, MpReference):
+        maps = record.A, getattr(record.S, "product", None)
+        entries = sum(entry.matrix.csr.nnz for entry in maps if isinstance(entry, Product))
+        require_time(
+            2 * (entries + 4 * record.n) * (record.k + 3) * MP_SECONDS,
+            f"measuring {record.k} iterations in mpmath at n = {record.n}",
+            "Use reference 'auto' and data of moderate size, or a smaller problem",
+        )
+    return reference
 
 
-def _checked_arrays(
-    n: int, Z: Any, W: Any, S: Any, C: Any, g: Any, y: Any, x: Any
-) -> dict[str, Any]:
-    if all(array is None for array in (Z, W, C, g, y, x)):
+def _checked_arrays(n: int, given: dict[str, Any]) -> dict[str, Any]:
+    if not given.keys() - {"S"}:
         raise InputError("audit_steps needs at least one of Z, W, C, g, y and x")
     sizes = {"n": (n, "A")}
 
@@ -139,31 +155,48 @@ def _checked_arrays(
             expected, source = sizes.setdefault(dimension, (size, name))
             if size != expected:
                 raise InputError(
-                    f"{name} must be {' x '.join(dimensions)}, but its shape is {array.shape} and "
-                    f"{source} has {dimension} = {expected}"
+                    f"{name} must be {' x '.join([*dimensions, '1'][:2])}, but its shape is "
+                    f"{array.shape} and {source} has {dimension} = {expected}"
                 )
         return np.ascontiguousarray(array.T)
 
     arrays: dict[str, Any] = {}
-    if S is not None:
+    if (S := given.get("S")) is not None:
         is_identity = isinstance(S, str) and choice("S", S, ["none"])
         arrays["S"] = Identity(n) if is_identity else from_matrix(S, n, name="S")
         sizes["s"] = arrays["S"].shape[0], "S"
-    for name, given, rows in (("Z", Z, "n"), ("W", W, "n"), ("C", C, "s")):
-        if given is not None:
-            arrays[name] = fit(name, as_dense(given, name), rows, "k")
-    for name, field, given, length in (("g", "g", g, "s"), ("y", "y", y, "k"), ("x", "d", x, "n")):
-        if given is not None:
-            flat = _flattened(given)
-            arrays[field] = fit(name, as_vector(flat, name, max(len(flat), 1)), length)
+    for name, rows in (("Z", "n"), ("W", "n"), ("C", "s")):
+        if name in given:
+            arrays[name] = fit(name, as_dense(given[name], name), rows, "k")
+    for name, field, length in (("g", "g", "s"), ("y", "y", "k"), ("x", "d", "n")):
+        if name in given:
+            value = given[name]
+            is_scalar = np.isscalar(value) or getattr(value, "shape", None) == ()
+            vector = as_dense([value] if is_scalar else value, name)
+            if min(vector.shape) > 1:
+                raise InputError(f"{name} must be a vector, but its shape is {vector.shape}")
+            arrays[field] = fit(name, vector.ravel(), length)
     if sizes.get("k", (0,))[0] > min(n, sizes.get("s", (n,))[0]):
         raise InputError(f"k = {sizes['k'][0]} columns need at least as many rows in Z, W and C")
     return arrays
 
 
-def _flattened(vector: Any) -> Array:
-    array = np.atleast_1d(vector.toarray() if sparse.issparse(vector) else vector)
-    return array.ravel() if array.size == max(array.shape) else array
+def _notes(m: Measurements, cycle: CycleReport) -> tuple[str, ...]:
+    notes = [
+        "The arrays come from another solver. Its sums may be in any order, and its overflows and "
+        "underflows are not recorded."
+    ]
+    if not math.isnan(m.eps["sls"]):
+        notes.append("ε_sls is the upper end of a bracket, from the Karlson-Waldén estimate.")
+    by_name = {check.name: check for check in cycle.checks}
+    for key in EPS_KEYS:
+        check = by_name.get(f"eps_{key}_a_priori", by_name[f"eps_{key}"])
+        if check.verdict is not Verdict.VIOLATED and check.observed > check.probable:
+            notes.append(
+                f"ε_{key} = {check.observed:.3g}u is above the {check.probable:.3g}u that random "
+                f"rounding errors would reach: look at the {m.record.steps_of(key)[0]} step."
+            )
+    return tuple(notes)
 
 
 def _solution(record: Record, goal: Goal) -> Solution:

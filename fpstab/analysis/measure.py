@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from fpstab.analysis.perturbations import Exact
 from fpstab.analysis.preconditioning import LeftNorms
 from fpstab.analysis.record import Record
 from fpstab.arithmetic.kernels.narrow import UNDERFLOW
-from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.norms import norm, row_norms
 from fpstab.arithmetic.reference import Reference
 from fpstab.arithmetic.steps import STEPS
 from fpstab.arithmetic.values import Array, ratio, to_float
 
 NAN = math.nan
 EPS_KEYS = ("W", "b", "S", "sls", "x")
+_RESOLVED = 2.0**-1050  # a float64 of this size still has six digits
+_LARGEST = 2.0**900  # beyond this and its reciprocal, R⁻¹ overflows before κ saturates
 
 
 @dataclass
@@ -51,6 +54,7 @@ class Measurements:
     dC_total: float = NAN  # ‖ΔC + ΔĈ‖
     dg_total: float = NAN
     closure: float = NAN  # how far the identities are from closing, against what is allowed
+    is_in_range: bool = True  # float64 could hold every perturbation and the norms that scale it
 
 
 def measure(record: Record, reference: Reference, left: LeftNorms, keep: bool) -> Measurements:
@@ -89,17 +93,31 @@ class _Measurer:
         if self.keep:
             self.m.arrays |= {name: to_float(a).T.copy() for name, a in arrays.items()}
 
+    def _relative(self, key: str, error: float, *sizes: float) -> float:
+        """An ε; NaN if a size overflows, or if float64 cannot hold an error of u times theirs."""
+        floor, u = _RESOLVED, min(self.record.models[s].u for s in self.record.steps_of(key))
+        for size in sizes:  # one by one, as their product may leave the range
+            error, floor = ratio(error, size), ratio(floor, size)
+        if math.inf in sizes or (all(sizes) and max(error, u) < floor):
+            self.m.is_in_range = False
+            return NAN
+        return error
+
     def product(self) -> None:
         record, exact, m = self.record, self.exact, self.m
         self.db = exact.minus(record.rhs, exact.left(record.r))
         m.db = norm(self.db)
-        m.eps["b"] = ratio(m.db, m.left.inverse * norm(record.r))
+        m.eps["b"] = (
+            self._relative("b", m.db, m.left.inverse, norm(record.r))
+            if record.left.stages
+            else m.db
+        )
         self._keep(rhs=record.rhs, db=self.db)
         if record.Z is None or record.W is None:
             return
         dW = exact.columns(record.W, record.Z, lambda z: exact.left(exact.A(z)), self.keep)
         m.dW, self.dW_y = norm(dW.norms), dW.weighted
-        m.eps["W"] = ratio(m.dW / m.left.inverse, record.norm_A * norm(record.Z))
+        m.eps["W"] = self._relative("W", m.dW, m.left.inverse, record.norm_A, norm(record.Z))
         self._keep(dW=dW.stored)
 
         from_product = self.dW_y
@@ -131,7 +149,7 @@ class _Measurer:
             if record.g is None:
                 errors[0] = 0.0
         m.exact_sketch_norms = np.array(sizes)
-        m.eps["S"] = float(np.max(list(map(ratio, errors, sizes))))
+        m.eps["S"] = float(np.max(list(map(partial(self._relative, "S"), errors, sizes))))
 
     def least_squares(self) -> None:
         record, m = self.record, self.m
@@ -145,7 +163,9 @@ class _Measurer:
             )
         else:
             found = witness.from_residual(self.reference, C, g, y)
-        m.eps["sls"], m.eps_sls_lower = found.eps, found.eps_lower
+        sizes = [*row_norms(C), norm(g)]
+        if not any(math.isnan(self._relative("sls", found.eps * size, size)) for size in sizes):
+            m.eps["sls"], m.eps_sls_lower = found.eps, found.eps_lower
         self.lsq_term = np.einsum("j,ji", self.y, found.dC) - found.dg
         self.r_S = found.residual
         m.sketched_residual = norm(self.reference.lower(found.residual))
@@ -160,7 +180,7 @@ class _Measurer:
             return
         dx = exact.minus(record.d, exact.combination(record.Z, record.y))
         m.dx = norm(dx)
-        m.eps["x"] = ratio(m.dx, m.Z.sigma_max * m.norm_y)
+        m.eps["x"] = self._relative("x", m.dx, m.Z.sigma_max, m.norm_y)
         self.dx_image = self.reference.lower(exact.left(exact.A(dx)))
         m.budget["update"] = norm(self.dx_image)
         self._keep(dx=dx)
@@ -180,12 +200,15 @@ class _Measurer:
         before, after, added = exact.refinement()
         m.residual_before, m.residual_after = norm(before), norm(after)
         m.budget["residual"] = norm(reference.lower(exact.left(added)))
-        if record.W is None or record.y is None:
+        if record.W is None:
+            return
+        if record.y is None:  # the span of b̂ and Ŵ needs none
+            self._span(to_float(record.rhs), np.zeros(record.k))
             return
 
         inner = reference.subtract(record.rhs, exact.combination(record.W, record.y))  # b̂ − Ŵŷ
         lowered = reference.lower(inner)
-        m.span = geometry.span_of(record.W, record.rhs, lowered, self.y, record.S, reference)
+        self._span(lowered, self.y)
         m.budget["basis"] = norm(exact.relation_error())
         gaps = []
         if true is not None:
@@ -197,6 +220,15 @@ class _Measurer:
             gaps.append(self._sketched_terms(inner, norm(lowered)))
         known = [gap for gap in gaps if not math.isnan(gap)]
         m.closure = max(known, default=NAN)
+
+    def _span(self, inner: Array, y: Array) -> None:
+        record, m = self.record, self.m
+        assert record.W is not None
+        sizes = norm(record.W), norm(record.rhs), norm(y)
+        if all(size == 0 or 1 / _LARGEST < size < _LARGEST for size in sizes):
+            m.span = geometry.span_of(record.W, record.rhs, inner, y, record.S, self.reference)
+        else:
+            m.is_in_range = False
 
     def _sketched_terms(self, inner: Array, size_of_inner: float) -> float:
         """Enter the second identity's terms in the budget, and return how well it closes."""

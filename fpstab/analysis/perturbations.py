@@ -77,15 +77,18 @@ class Exact:
         record, reference = self.record, self.reference
         if record.relation is None or record.W is None or record.y is None:
             return np.full(record.n, math.nan)
-        q = min(record.k, len(record.relation.B) - 1)  # the last product may not be in the basis
-        H = record.relation.H[: q + 1, : q + 1]
+        B = record.relation.B[: record.k + 1]
+        # A sketched cycle leaves its last product out of the basis. GMRES has its coordinates,
+        # even if nothing was left of it to make a column.
+        q = len(B) - 1 if record.is_sketched else record.k
+        H = record.relation.H[: len(B), : q + 1]
         rest, coordinates = record.rhs, np.ascontiguousarray(H[:, 0])
         if q:
             rest = reference.subtract(rest, self.combination(record.W[:q], record.y[:q]))
             coordinates = reference.subtract(
                 coordinates, self.combination(H[:, 1:].T, record.y[:q])
             )
-        return self.minus(rest, self.combination(record.relation.B[: q + 1], coordinates))
+        return self.minus(rest, self.combination(B, coordinates))
 
     def refinement(self) -> tuple[Array, Array, Array]:
         """The true residuals before and after the cycle, and what rounding added around it."""

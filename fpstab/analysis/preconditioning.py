@@ -52,10 +52,10 @@ def left_norms(M: Preconditioner) -> LeftNorms:
             entries = np.abs(N.diagonal())
             return LeftNorms(1 / entries.min(), entries.max())
         size = _norm([N])
-        spread = _norm_bound(abs(N)) / size
+        spread = norm_bound(abs(N)) / size
         return LeftNorms(_inverse_norm([N]), size, spread, is_estimate=n > _LARGEST_DENSE)
     inverse = _inverse_norm(factors)
-    spread = inverse * _norm_bound(reduce(lambda a, b: a @ b, map(abs, factors)))
+    spread = inverse * norm_bound(reduce(lambda a, b: a @ b, map(abs, factors)))
     return LeftNorms(_norm(factors), inverse, spread, True, n > _LARGEST_DENSE)
 
 
@@ -72,7 +72,7 @@ def _is_diagonal(matrix: sparse.csr_array) -> bool:
     return bool(matrix.nnz == np.count_nonzero(matrix.diagonal()))
 
 
-def _norm_bound(magnitudes: sparse.csr_array) -> float:
+def norm_bound(magnitudes: sparse.csr_array) -> float:
     """√(‖M‖₁‖M‖∞) ≥ ‖M‖₂."""
     return math.sqrt(magnitudes.sum(axis=0).max()) * math.sqrt(magnitudes.sum(axis=1).max())
 

@@ -8,6 +8,8 @@ from fpstab.krylov.maps import Opaque, Product
 from fpstab.krylov.preconditioners import Preconditioner
 from fpstab.krylov.sketches import Sketch
 
+_STEP_OF = {"W": "product", "b": "precond", "S": "sketch", "sls": "lsq", "x": "update"}
+
 
 @dataclass(frozen=True)
 class Factorization:
@@ -75,3 +77,7 @@ class Record:
     def k(self) -> int:
         """The number of iterations."""
         return next((len(a) for a in (self.y, self.Z, self.W, self.C) if a is not None), 0)
+
+    def steps_of(self, key: str) -> tuple[str, ...]:
+        """The steps whose errors make up an ε."""
+        return (_STEP_OF[key], "precond") if key == "W" and self.left.stages else (_STEP_OF[key],)

@@ -12,8 +12,9 @@ from fpstab.analysis.assumptions import embeds, why_missing
 from fpstab.analysis.constants import constants_for
 from fpstab.analysis.geometry import Triangle, spectral_norm
 from fpstab.analysis.measure import Measurements
+from fpstab.analysis.range_faults import restart_excuse
 from fpstab.analysis.results import Check, Hypothesis, Verdict
-from fpstab.analysis.verdicts import hypothesis, judge
+from fpstab.analysis.verdicts import exceeds, hypothesis, judge
 from fpstab.arithmetic.norms import norm
 from fpstab.arithmetic.values import ratio, shifted, to_float
 from fpstab.krylov.maps import Product
@@ -46,19 +47,13 @@ class Theory:
 
     def _judge(self, name: str, measured: float, bound: float, shift: int, **more: Any) -> Check:
         """Judge norms of residuals, and report them in the caller's units."""
-        check = judge(name, measured, bound, missing=why_missing(self.m), **more)
-        sides = shifted(np.array([measured, bound]), shift)
-        reason = check.reason
-        if shift and check.verdict in (Verdict.VIOLATED, Verdict.VACUOUS):
-            more["trivial"] = float(shifted(np.float64(more["trivial"]), shift))
-            reason = judge(name, *sides, missing="", **more).reason
-        return replace(
-            check,
-            measured=float(sides[0]),
-            bound=float(sides[1]),
-            reason=reason,
-            iteration=self.m.record.k,
-        )
+        sides = np.array([measured if self.m.is_in_range else NAN, bound, more.pop("trivial")])
+        converted = shifted(sides, shift)
+        fits = np.array_equal(shifted(converted, -shift)[:2], sides[:2], equal_nan=True)
+        measured, bound, trivial = (converted if fits else sides).tolist()
+        check = judge(name, measured, bound, missing=why_missing(self.m), trivial=trivial, **more)
+        unit = "" if fits else f" (figures in units of 2^{shift}, to fit float64)"
+        return replace(check, reason=check.reason + unit, iteration=self.m.record.k)
 
     @property
     def preconditioned_shift(self) -> int:
@@ -73,8 +68,9 @@ class Theory:
         if record.is_sketched:
             inner = ratio(sketched, m.span.sigma_min) if m.span and record.S else NAN
             hypotheses = (embeds(m),)
+        elif record.relation is None:  # the cycle could not start
+            inner = NAN
         else:  # b̂ − Ŵŷ = B(g − Cŷ) + what lies outside the basis
-            assert record.relation
             B = to_float(record.relation.B[: record.k + 1])
             inner = math.sqrt(spectral_norm(B @ B.T)) * sketched + m.budget["basis"]
         bound = inner + m.dW * m.norm_y + m.db + m.left.inverse * record.norm_A * m.dx
@@ -167,7 +163,7 @@ class Theory:
         m, span, c = self.m, self.m.span, self.constants
         hypotheses: tuple[Hypothesis, ...] = ()
         unit = NAN
-        if span and m.record.factorization and not math.isnan(self.eta):
+        if span and not math.isnan(self.eta):
             both, SW = span.sketched_augmented, span.SW
             reach = ratio(both.sigma_min, c.c1 * self.eta * norm(both.R))
             rank = ratio(c.c2 * self.eta * norm(SW.R), SW.sigma_min)
@@ -234,17 +230,18 @@ class Theory:
         m, record = self.m, self.m.record
         growth = self.constants.lemma_2 * self.slope * self.tau_bar
         explicit = math.inf if growth >= 1 else (growth + self.offset) / (1 - growth)
-        floor = self._refinement_floor()
+        bound = ratio(explicit * norm(record.r) + self._refinement_floor(), m.residual_before)
+        is_excess = exceeds(self.reduction, bound)
         contracts = hypothesis("restarts contract, Λ₁ with explicit constants", explicit, 1.0)
         check = judge(
             "theorem_2",
-            self.reduction if self.hypotheses else NAN,
-            ratio(explicit * norm(record.r) + floor, m.residual_before),
+            self.reduction if self.hypotheses and m.is_in_range else NAN,
+            bound,
             statement="the cycle reduces ‖b − Ax‖ by Λ₁, down to the residual step's floor",
             missing=why_missing(m) if record.refinement else "no restart to measure",
             trivial=1.0,
             hypotheses=(*self.hypotheses, contracts) if self.hypotheses else (),
-            excuse=self._range_excuse(),
+            excuse=restart_excuse(m, self.reduction, bound) if is_excess else "",
             constant=explicit,
             observed=ratio(m.residual, norm(record.r)),
         )
@@ -261,10 +258,6 @@ class Theory:
                 seen += ": a hypothesis fails with the explicit constants"
             reason = f"{seen}; {reason}"
         return replace(check, reason=reason, iteration=record.k)
-
-    def _range_excuse(self) -> str:
-        has_fault = self.m.record.flags["residual"]
-        return "overflow or underflow in the residual step explains the excess" if has_fault else ""
 
     def _refinement_floor(self) -> float:
         """Bound the errors of r = b − Ax and of x + d."""

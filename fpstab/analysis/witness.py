@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -64,27 +65,48 @@ def from_reflectors(
 def from_residual(reference: Reference, C: Array, g: Array, y: Array) -> Witness:
     """Bracket ε_sls when only C, g and y are known.
 
-    The Karlson-Waldén estimate ν of the problem with unit columns has ν ≤ ‖[Δg, ΔC]‖_F ≤ √2ν for
-    the least perturbation (Gratton, Jiránek and Titley-Peloquin, 2012), so that the largest of
-    its k + 1 columns lies between ν/√(k + 1) and √2ν. The perturbation returned is another one,
-    for the budget: it takes the part of the residual in the range of C out of g.
+    With unit columns, the least ‖[ΔC, Δg]‖_F is between the Karlson-Waldén estimate ν and √2ν
+    (Gratton, Jiránek and Titley-Peloquin, 2012), so its largest column is at least ν/√(k + 1).
+    The upper end is the largest column of a perturbation that is built from the same QR.
     """
-    k = len(y)
+    k, rows = C.shape
     residual = reference.subtract(g, reference.combine(C, [y])[0])
-    column_norms, size_of_g = row_norms(C), norm(g) or 1.0
-    column_norms[column_norms == 0] = 1.0
-    unit_columns = (to_float(C) / column_norms[:, None]).T
-    r = reference.lower(residual)
-    Q = linalg.qr(unit_columns, mode="economic")[0]
-    dg = -(Q @ (Q.T @ r))
+    r, sizes = reference.lower(residual), np.append(row_norms(C), norm(g))
+    terms = np.append(y, -1.0) * sizes
+    if not r.any():
+        return Witness(np.zeros(C.shape), np.zeros(rows), residual, 0.0, 0.0)
+    reach = norm(terms)
+    shares = terms / reach * (sizes / reach)  # each column's part in removing a vector from r
 
-    weight = 1 / math.hypot(1, norm(to_float(y) * column_norms / size_of_g))
-    damping = weight * norm(r) / size_of_g  # the estimate's own upper limit
-    estimate = 0.0
-    if damping:
-        gradient = reference.lower(np.array([reference.dot(c, residual) for c in C]))
-        R = linalg.qr(np.vstack([unit_columns, damping * np.eye(k)]), mode="r")[0][:k]
-        whitened = linalg.solve_triangular(R, gradient / column_norms / size_of_g, trans="T")
-        estimate = min(weight * norm(whitened), damping)
-    upper, lower = min(math.sqrt(2) * estimate, damping), estimate / math.sqrt(k + 1)
-    return Witness(np.zeros(C.shape), dg, reference.add(residual, dg), upper, lower)
+    def turned_to(q: Array) -> tuple[Array, Array, float]:
+        """Make the columns orthogonal to q, and the residual a multiple of it."""
+        along = np.array([_coefficient(reference, q, vector) for vector in (*C, g, residual)])
+        rest = difference(reference, residual, reference.combine(q[None], [along[-1:]])[0])
+        change = np.outer(shares, rest)
+        change[:k] -= np.outer(reference.lower(along[:k]), q)
+        remaining = reference.combine(q[None], [along[k : k + 1]])[0]
+        return change, remaining, float(np.max([*map(ratio, row_norms(change), sizes)]))
+
+    # Damped by ω, min ‖r − Cz‖² + ω²‖z‖² fits ν/ω of r, and its residual is nearly the best q.
+    omega, scales = norm(r) / reach, np.where(sizes[:k] > 0, sizes[:k], 1.0)
+    stacked = np.vstack([(C / scales[:, None]).T, max(omega, 1e-150) * np.eye(k)])
+    if not np.isfinite([*stacked.ravel(), *r, reach]).all():
+        return Witness(np.full(C.shape, math.nan), r * math.nan, residual, math.nan, math.nan)
+    direction = np.append(r / norm(r), np.zeros(k))
+    Q = linalg.qr(stacked, mode="economic")[0]
+    fitted = Q.T @ direction
+    q = direction - Q @ fitted
+    q = (q - Q @ (Q.T @ q))[:rows]  # twice is enough
+    estimate, found = omega * norm(fitted), turned_to(q)
+    if not found[2] <= math.sqrt(2) * estimate:  # q is mere rounding noise: try leaving no residual
+        found = min(turned_to(0 * q), found, key=lambda candidate: candidate[2])
+    change, remaining, upper = found
+    lower = min(estimate / math.sqrt(k + 1), upper)
+    return Witness(change[:k], change[k], remaining, upper, lower)
+
+
+def _coefficient(reference: Reference, q: Array, vector: Array) -> Any:
+    """qᵀv/qᵀq, or 0 if q is."""
+    if norm(q) < 1e-150:
+        return reference.zeros(1)[0]
+    return reference.div(reference.dot(q, vector), reference.dot(q, q))

@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from fpstab.limits import require_memory
 from fpstab.problems.problem import Problem
 from fpstab.problems.readers.contents import Contents, naming
 from fpstab.problems.readers.detection import read_contents, stem
-from fpstab.problems.readers.selection import select_system, select_vector
+from fpstab.problems.readers.selection import select_named, select_system, select_vector
 
 
 class FileWarning(UserWarning):
@@ -81,6 +82,12 @@ def read_vector(
     length = whole_number("length", length, 1)
     with _opened(path) as contents:
         return select_vector(contents, length, prefer)
+
+
+def read_named(path: str | os.PathLike[str], names: Sequence[str]) -> dict[str, Any]:
+    """Read the variables with these names, unchecked. Only the first has to be there."""
+    with _opened(path) as contents:
+        return select_named(contents, names)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Choose the matrix, the right-hand side or a vector among a file's variables."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +53,22 @@ def select_vector(contents: Contents, length: int, prefer: str | None) -> NDArra
     if prefer and len(arrays) > 1 and _leaf(names[0]) != prefer:
         contents.doubts.append(f"no vector is named {prefer}; took {names[0]}")
     return _vector(names[0] if len(arrays) > 1 else "the vector", arrays[names[0]], length)
+
+
+def select_named(contents: Contents, names: Sequence[str]) -> dict[str, Any]:
+    """Return the variables with these names: at the top, or else in the file's one structure."""
+    arrays = contents.arrays
+    folders = [name.removesuffix(names[0]) for name in arrays if _leaf(name) == names[0]]
+    if "" not in folders and len(folders) != 1:
+        found = _listing(arrays, list(arrays)) or "no numbers"
+        raise InputError(f"expected one variable named {names[0]}, but the file holds {found}")
+    folder = min(folders, key=len)
+    chosen = {name: folder + name for name in names if folder + name in arrays}
+    if others := [name for name in arrays if name not in chosen.values()]:
+        contents.doubts.append(
+            f"ignored {', '.join(others)}; the names read are {', '.join(names)}"
+        )
+    return {name: _usable(path, arrays[path]) for name, path in chosen.items()}
 
 
 def _only_matrix(arrays: dict[str, Stored]) -> str:
