@@ -1,0 +1,150 @@
+"""Search for the input on which a check comes closest to its bound, or passes it."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import hypothesis
+from hypothesis import HealthCheck, Phase
+from hypothesis import strategies as st
+
+from fpstab.analysis.constants import as_constants
+from fpstab.analysis.results import Check, Report, Verdict
+from fpstab.arithmetic.values import ratio
+from fpstab.errors import InputError, whole_number
+from fpstab.testing.assertions import require_check
+from fpstab.testing.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """The result of `worst_case`.
+
+    Attributes
+    ----------
+    case : Case
+        The input with the largest ratio of measured to bound.
+    check : Check
+        Its check, with the figures.
+    counterexample : Case or None
+        If some input violated the check, one that still does, shrunk.
+    audits, decided : int
+        How many inputs the search audited, and on how many the check held or was violated.
+    """
+
+    case: Case
+    check: Check
+    counterexample: Case | None
+    audits: int
+    decided: int
+
+    @property
+    def ratio(self) -> float:
+        """Measured over bound. The true worst case may be larger."""
+        return _ratio(self.check)
+
+
+class _Violation(Exception):
+    """Makes Hypothesis shrink."""
+
+
+def worst_case(
+    name: str,
+    cases: st.SearchStrategy[Case],
+    *,
+    constants: Mapping[str, float] | None = None,
+    audit: Callable[..., Report] = Case.audit,
+    max_examples: int = 500,
+    seed: int = 0,
+) -> WorstCase:
+    """Maximise a check's measured figure over its bound, with `hypothesis.target`.
+
+    Only cycles in which the check holds or is violated compete.
+
+    Parameters
+    ----------
+    name : str
+        The check, such as ``"eps_S"``.
+    cases : SearchStrategy of Case
+        Where to search: the result of `cases` or `systems`, or a strategy of your own.
+    constants : mapping, optional
+        As for `fpstab.audit`: with ``{"S": 4}`` the bound of ``eps_S`` is 4u.
+    audit : callable, optional
+        ``audit(case, constants=constants)`` returns the report. To attack your own solver, run it
+        here and call `fpstab.audit_steps`.
+    max_examples : int, default 500
+        How many inputs to try. Shrinking a counterexample takes more.
+    seed : int, default 0
+        The same seed repeats the search, with the same version of Hypothesis.
+
+    Returns
+    -------
+    WorstCase
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or the check is decided on none of the inputs.
+    """
+    require_check(name)
+    constants, seed = as_constants(constants), whole_number("seed", seed, 0)
+    max_examples = whole_number("max_examples", max_examples, 1)
+    if not isinstance(cases, st.SearchStrategy):
+        raise InputError(f"cases must be a strategy such as cases('fp32'), not {cases!r}")
+    found: list[tuple[Case, Check]] = []  # each worse than the one before
+    outcomes: list[bool] = []
+    violating: list[Case] = []
+
+    def climb(case: Case) -> Check | None:
+        checks = [c for c in audit(case, constants=constants).checks if c.name == name]
+        decided = [c for c in checks if c.verdict in (Verdict.HOLDS, Verdict.VIOLATED)]
+        check = max(decided, key=_ratio, default=None)
+        hypothesis.target(min(_ratio(check), 1e300) if check else -1.0)
+        if check and _ratio(check) > (_ratio(found[-1][1]) if found else -math.inf):
+            found.append((case, check))
+        return check
+
+    def shrink(case: Case) -> None:
+        check = climb(case)
+        if check and check.verdict is Verdict.VIOLATED:
+            violating.append(case)  # Hypothesis ends by replaying the smallest
+            raise _Violation
+
+    _explore(lambda case: outcomes.append(climb(case) is not None), cases, max_examples, seed)
+    if not found:
+        raise InputError(
+            f"{name} neither held nor was violated on any of {len(outcomes)} inputs; audit one "
+            "to see the reason"
+        )
+    counterexample = None
+    if found[-1][1].verdict is Verdict.VIOLATED:  # the same seed leads to a violation again
+        with contextlib.suppress(_Violation):
+            _explore(shrink, cases, max_examples, seed)
+        counterexample = violating[-1] if violating else found[-1][0]
+    return WorstCase(*found[-1], counterexample, len(outcomes), sum(outcomes))
+
+
+def _ratio(check: Check) -> float:
+    return ratio(check.measured, check.bound)
+
+
+def _explore(
+    visit: Callable[[Case], Any], cases: st.SearchStrategy[Case], max_examples: int, seed: int
+) -> None:
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=max_examples,
+        phases=(Phase.generate, Phase.target, Phase.shrink),
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    @hypothesis.given(cases)
+    def run(case: Case) -> None:
+        visit(case)
+
+    run()
