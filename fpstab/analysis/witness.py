@@ -41,20 +41,23 @@ def from_reflectors(
         return reference.reflect(qr.reflectors, taus, which, column)
 
     # ρ = ĉ₁ − Tŷ goes into the triangle: ΔT_ij = ρ_i |T_ij| sign(ŷ_j) / (|T||ŷ|)_i.
+    # It stays in the reference's precision, because ΔT can cancel the errors of the QR.
     column_norms, size_of_g = row_norms(C), norm(g)
-    rho = difference(reference, qr.transformed[:k], reference.combine(qr.triangle.T, [y])[0])
+    rho = reference.subtract(qr.transformed[:k], reference.combine(qr.triangle.T, [y])[0])
     magnitudes = np.abs(to_float(qr.triangle))
-    weights = np.einsum("ij,j", magnitudes, np.abs(to_float(y)))
-    share = np.divide(rho, weights, out=np.zeros(k), where=weights > 0)
-    into_g = weights == 0
+    signed = magnitudes * np.sign(to_float(y))
+    weights = reference.combine(signed.T, [y])[0]
+    sizes = reference.lower(weights)
+    into_g = sizes == 0
     if underflowed:  # ρ_i need not be small beside (|T||ŷ|)_i then; g may take it more cheaply
-        into_g |= np.abs(rho) < np.abs(share) * (magnitudes / column_norms).max(axis=1) * size_of_g
-    dT = np.where(into_g, 0.0, share)[:, None] * magnitudes * np.sign(to_float(y))
+        into_g |= sizes < (magnitudes / column_norms).max(axis=1) * size_of_g
+    change, shares = reference.zeros(rows), reference.zeros(k)
+    change[:k][into_g] = reference.negate(rho[into_g])
+    shares[~into_g] = reference.div(rho[~into_g], weights[~into_g])
+    dT = reference.mul(np.repeat(shares, k), signed.astype(reference.dtype).ravel()).reshape(k, k)
 
     columns = (times_Q(qr.triangle[: j + 1, j], dT[: j + 1, j]) for j in range(k))
     dC = np.array([difference(reference, column, c) for column, c in zip(columns, C, strict=True)])
-    change = np.zeros(rows)
-    change[:k] = np.where(into_g, -rho, 0.0)
     dg = difference(reference, times_Q(qr.transformed, change), g)
     tail = qr.transformed.copy()
     tail[:k] = 0

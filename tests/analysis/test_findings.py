@@ -50,6 +50,14 @@ def test_the_ends_of_float64_give_no_wrong_figure(of_A, of_b, basis):
         assert check(report, name).reason.startswith("not measured: ")
 
 
+def test_the_witness_is_exact_where_the_solve_cancels_the_errors_of_the_qr():
+    A, b = np.eye(10), np.full(10, 2.0**-53 * 0.75 / 42.6640625)
+    A[0, 1:], b[0] = 42.6640625, 1
+    report = fpstab.audit(A, b, precision="mp64:zero", method="gmres", left="ilut", scale="none")
+    assert report.cycles[0].eps["sls"] < 1e-10 * 2.0**-64
+    assert check(report, "identities").verdict == "holds"
+
+
 def with_tiny_entry():
     A, b = uneven()
     A.data[1], b[0] = 1e-7, 1e-7

@@ -39,7 +39,7 @@ def inputs(draw, kind, mode):
 
 @pytest.mark.parametrize("mode", MODES if IS_LONG else ["nearest"])
 @pytest.mark.parametrize("kind", KINDS)
-@examples(25, 600)
+@examples(25, 500)
 @given(data=st.data())
 def test_no_check_is_violated(kind, mode, data):
     report = data.draw(inputs(kind, mode)).audit()

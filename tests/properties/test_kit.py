@@ -10,7 +10,7 @@ from analysis.plain_solver import cycle
 from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 from hypothesis.errors import Unsatisfiable
-from properties.drawn import cases
+from properties.drawn import PLAIN, cases
 from scipy import linalg, sparse
 from systems import check, easy, uneven
 
@@ -20,6 +20,7 @@ from fpstab.krylov.options import BASES, METHODS, SCALINGS, SKETCHES
 from fpstab.testing import Case
 
 U32 = 2.0**-24
+ONLY_ACCUMULATORS = {name: PLAIN[name] for name in PLAIN if name != "accumulator"}
 
 
 def sample(strategy, count=30):
@@ -77,7 +78,7 @@ def test_the_strategies_reach_every_choice_and_keep_those_that_are_fixed():
     assert len({p.format for p in drawn}) > 10
     for name, count in {"rounding": 5, "summation": 3, "fma": 2, "subnormals": 2}.items():
         assert len({getattr(p, name) for p in drawn}) == count
-    eights = sample(testing.precisions(format="fp8-e4m3"), 100)
+    eights = sample(testing.precisions(format="fp8-e4m3", **ONLY_ACCUMULATORS), 100)
     assert {p.accumulator for p in eights} == {None, "fp16", "fp32", "fp64"}
     fixed = sample(testing.precisions(accumulator="fp16", rounding=st.sampled_from(["up", "zero"])))
     assert {p.rounding for p in fixed} == {"up", "zero"}
