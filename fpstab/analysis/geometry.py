@@ -4,6 +4,7 @@ Each matrix is reduced to a small triangle R. The least singular value is taken 
 stays accurate when R is graded or was computed in mpmath.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,17 +12,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
+from fpstab.analysis import tall_qr
 from fpstab.arithmetic.norms import norm
-from fpstab.arithmetic.precision import Precision, build_engine
 from fpstab.arithmetic.reference import MpReference, Reference
 from fpstab.arithmetic.values import Array, exponent_of, is_mp, ratio, shifted, to_float
-from fpstab.krylov.least_squares import HouseholderQR
 from fpstab.krylov.sketches import Identity, Sketch
 
 FP64_SATURATION = 1e15
-_FP64 = build_engine(Precision("fp64"))
+_LANCZOS_FROM = 160
 
 
 def spectral_norm(matrix: Array) -> float:
@@ -30,8 +30,19 @@ def spectral_norm(matrix: Array) -> float:
     if not 0 < largest < math.inf:
         return 0.0 if largest == 0 else math.inf
     exponent = exponent_of(largest)
-    scaled = shifted(matrix, -exponent)
-    return float(shifted(math.sqrt(np.linalg.eigvalsh(scaled.T @ scaled)[-1]), exponent))
+    return float(shifted(math.sqrt(_largest_eigenvalue(shifted(matrix, -exponent))), exponent))
+
+
+def _largest_eigenvalue(M: Array) -> float:
+    """That of MᵀM. A history needs it for every leading block, which Lanczos makes affordable."""
+    size = M.shape[1]
+    if size > _LANCZOS_FROM:
+        gram = LinearOperator((size, size), lambda v: (M @ v) @ M, dtype=np.float64)
+        start = np.random.default_rng(0).standard_normal(size)
+        with contextlib.suppress(ArpackError):
+            options = {"tol": 1e-10, "maxiter": size // 40, "return_eigenvectors": False}
+            return float(eigsh(gram, k=1, v0=start, **options)[0])
+    return float(np.linalg.eigvalsh(M.T @ M)[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,49 +88,15 @@ class Triangle:
         return Triangle(R, inverse, self.saturation)
 
 
-def _inverse(R: Array) -> Array:
-    """R⁻¹, infinite from the first zero pivot on."""
-    pivots = np.diag(R) != 0
-    rank = len(R) if pivots.all() else int(np.argmin(pivots))
-    inverse = np.triu(np.full(R.shape, np.inf))
-    if rank:
-        inverse[:rank, :rank] = lapack.dtrtri(R[:rank, :rank])[0]
-    return inverse
-
-
 def _factor(
     vectors: Sequence[Array], reference: Reference, S: Sketch | None = None, rank: int = 0
 ) -> tuple[Triangle, Array]:
-    """Householder QR of some vectors: R, and S times the first `rank` columns of Q."""
-    count, n = len(vectors), len(vectors[0])
-    steps = min(count, n)
-    R, SQ = np.zeros((count, count)), np.zeros((S.shape[0] if S else 0, rank))
+    """Reduce some vectors to their R, and apply S to the first `rank` columns of their Q."""
     if isinstance(reference, MpReference) and is_mp(vectors[0]):
-        qr = HouseholderQR(reference, n, steps)
-        for vector in vectors[:steps]:
-            qr.append(vector)
-        R[:steps, :steps] = to_float(qr.triangle)
-        for j in range(steps, count):
-            R[:steps, j] = to_float(qr.transform(vectors[j]))
-        inverse = _inverse(R)
-        for j in range(steps):
-            unit = reference.round(np.eye(1, n, j)[0])
-            inverse[: j + 1, j] = to_float(reference.back_substitute(qr.triangle, unit[: j + 1]))
-            if S and j < rank:
-                q = reference.reflect(qr.reflectors, qr.taus, range(j, -1, -1), unit)
-                SQ[:, j] = S.apply(_FP64, to_float(q))
+        R, inverse, SQ = tall_qr.in_mpmath(vectors, reference, S, rank)
         return Triangle(R, inverse, 0.1 / reference.model.u), SQ
-
-    stacked = np.array(vectors, np.float64)
-    packed, T, _ = lapack.dgeqrt(steps, stacked.T, overwrite_a=True)
-    R[:steps] = np.triu(packed[:steps])
-    if S:  # Q = I − VTVᵀ, so SQ needs only the sketches of V and of unit vectors
-        V = packed[:, :rank]
-        V[:rank] = np.tril(V[:rank], -1) + np.eye(rank)
-        SV = np.array([S.apply(_FP64, v) for v in V.T]).T
-        SE = np.array([S.apply(_FP64, np.eye(1, n, j)[0]) for j in range(rank)]).T
-        SQ = SE - SV @ (np.triu(T[:rank, :rank]) @ V[:rank].T)
-    return Triangle(R, _inverse(R), FP64_SATURATION), SQ
+    R, SQ = tall_qr.in_fp64(vectors, S, rank)
+    return Triangle(R, tall_qr.invert(R), FP64_SATURATION), SQ
 
 
 def triangle_of(vectors: Array, reference: Reference) -> Triangle:
@@ -168,13 +145,12 @@ def span_of(
     gains = [1.0]
     if S:
         gains = [*linalg.svdvals(SQ), *[0.0] * (len(SQ) < rank)]
-        gains += [norm(S.apply(_FP64, to_float(v))) / norm(v) for v in (rhs, residual) if norm(v)]
+        gains += [norm(tall_qr.sketched(S, v)) / norm(v) for v in (rhs, residual) if norm(v)]
         R = np.eye(k + 1)
         R[:rank, :rank] = 0
         R[: min(len(SQ), rank), :rank] = linalg.qr(SQ, mode="r")[0][:rank]
-        sketched = Triangle(R @ plain.R, np.zeros(0), plain.saturation)
-        inverse = plain.inverse[:k, :k] @ _inverse(R[:k, :k])
-        sketched = Triangle(sketched.R, inverse, plain.saturation)
+        inverse = plain.inverse[:k, :k] @ tall_qr.invert(R[:k, :k])
+        sketched = Triangle(R @ plain.R, inverse, plain.saturation)
 
     def split(triangle: Triangle) -> tuple[Triangle, Triangle]:
         head = triangle.leading(k)
