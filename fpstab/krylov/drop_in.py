@@ -14,7 +14,10 @@ from fpstab.krylov.options import Options
 from fpstab.krylov.restarts import run
 from fpstab.krylov.setup import Setup
 
-_DEFAULT_RESTART = 50
+_LONGEST_RESTART = 200  # a sketched cycle costs little more for being long
+_BASIS_BYTES = 2e9
+_SHORT_CYCLE = 40
+_CHEAP_PROJECTIONS = 200_000  # t·n up to which orthogonalizing costs less than an iteration
 _ROWS_PER_COLUMN = 4
 _PATIENCE = 50
 _CALLBACK_TYPES = ("x", "pr_norm", "legacy")
@@ -47,8 +50,8 @@ def sgmres(
         The first iterate; zero by default.
     rtol, atol : float
         Stop when ``norm(b - A @ x) <= max(rtol * norm(b), atol)``.
-    restart : int, default 50
-        The most iterations in a cycle.
+    restart : int, optional
+        The most iterations in a cycle: 200, or as many as fit in 2 GB, but at least 20.
     maxiter : int, optional
         The most cycles; 10n by default. The solve ends sooner if it stagnates.
     M : array_like, sparse matrix or LinearOperator, optional
@@ -75,7 +78,8 @@ def sgmres(
     """
     rtol, atol = real_number("rtol", rtol), real_number("atol", 0.0 if atol is None else atol)
     kind = choice("callback_type", callback_type or "legacy", _CALLBACK_TYPES)
-    m = _DEFAULT_RESTART if restart is None else whole_number("restart", restart, 1)
+    longest = int(np.clip(_BASIS_BYTES / (8 * max(np.size(b), 1)), 20, _LONGEST_RESTART))
+    m = longest if restart is None else whole_number("restart", restart, 1)
     most = 10 * np.size(b) if maxiter is None else whole_number("maxiter", maxiter, 1)
     if isinstance(x0, str):
         choice("x0", x0, ["mb"])
@@ -124,7 +128,11 @@ class _Callbacks(Observer):
 
     def next_truncation(self, cycle: Cycle) -> int:
         t = cycle.basis.truncation
-        return max(2 * t, cycle.size) if cycle.size < self._setup.m else t
+        if cycle.size == self._setup.m:
+            return t
+        wider = max(2 * t, cycle.size)
+        affordable = max(t, _CHEAP_PROJECTIONS // self._setup.system.n)
+        return wider if cycle.size < _SHORT_CYCLE else min(wider, affordable)
 
     def patience(self, tol: float) -> float:
         return _PATIENCE

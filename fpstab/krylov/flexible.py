@@ -10,14 +10,15 @@ from collections import deque
 from fpstab.arithmetic.values import Array
 from fpstab.krylov.cycle import Cycle
 
-_MOST_DIRECTIONS = 25
+_FEWEST, _MOST, _BYTES = 10, 100, 1e9
 
 
 class Directions:
     """Pairs (p, Ap) whose second members are orthonormal, in the `residual` precision."""
 
-    def __init__(self) -> None:
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MOST_DIRECTIONS)
+    def __init__(self, n: int) -> None:
+        capacity = max(_FEWEST, min(_MOST, int(_BYTES / (16 * n))))
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=capacity)
         self.orthogonalizations = 0
 
     def improve(self, cycle: Cycle) -> Array:

@@ -80,7 +80,7 @@ def run(setup: Setup, observer: Observer) -> Solution:
     """Run cycles until the goal is met, they are used up, or they can do no more."""
     options, goal = setup.options, setup.goal
     run_cycle = run_gmres if options.method == "gmres" else run_sketched
-    directions = Directions() if options.method == "fgmres" else None
+    directions = Directions(setup.system.n) if options.method == "fgmres" else None
 
     x = setup.engines["residual"].fork(-1).round(setup.system.x0)
     if not all_finite(x):

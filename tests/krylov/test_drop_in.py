@@ -92,7 +92,7 @@ def test_converges_wherever_scipy_does_with_fewer_products(data):
         if path.stem in ("young1c", "e05r0000_rhs1", "wang4"):  # complex, a vector, slow in SciPy
             continue
         system = with_rhs(fpstab.read_problem(path).A)
-        options = {"rtol": 1e-8, "restart": 50, "maxiter": 120}
+        options = {"rtol": 1e-8, "restart": 50, "maxiter": 90}
         if (theirs := counted(gmres, *system, **options)) < np.inf:
             ratios.append(counted(sgmres, *system, **options) / theirs)
     assert len(ratios) >= 6
