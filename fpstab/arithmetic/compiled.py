@@ -8,16 +8,19 @@ import numpy as np
 
 from fpstab.arithmetic.engine import Engine
 from fpstab.arithmetic.formats import FP64, Format
-from fpstab.arithmetic.kernels import dense, elementwise, hadamard, sparse, sums
+from fpstab.arithmetic.kernels import dense, elementwise, hadamard, lanes, sparse, sums
 from fpstab.arithmetic.kernels.general import NEAREST, STOCHASTIC, Fused, General
-from fpstab.arithmetic.kernels.narrow import Native, Nearest
+from fpstab.arithmetic.kernels.narrow import UNDERFLOW, Native, Nearest, Plain
 from fpstab.arithmetic.kernels.operations import Rounder
 from fpstab.arithmetic.matrices import RoundedMatrix
 from fpstab.arithmetic.model import ErrorModel
 from fpstab.arithmetic.multiprecision import split
-from fpstab.arithmetic.values import Array, is_mp
+from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.parallel import in_parts
+from fpstab.arithmetic.values import Array, exponent_of, is_mp
 
 _ROWS_WORTH_TILING = 20_000
+_TINY = 2.0**-900
 
 
 def general_rounder(format: Format, mode: int, subnormals: bool = True) -> General:
@@ -27,13 +30,16 @@ def general_rounder(format: Format, mode: int, subnormals: bool = True) -> Gener
     return General(mode, format.precision, format.emin, format.largest, infinity, flush_below)
 
 
-def _fastest_rounder(r: General, fma: bool) -> Rounder:
-    if fma:
+def _fastest_rounder(r: General, model: ErrorModel) -> Rounder:
+    if model.fma:
         return Fused(*r)
     if r == general_rounder(FP64, NEAREST):
-        return Native()
+        return Plain() if model.any_order else Native()
     if r.mode == NEAREST and not r.flush_below and r.precision <= 25 and r.emin > -300:
-        return Nearest(2.0**r.emin, r.largest, r.infinity, 2.0 ** (53 - r.precision))
+        tie = r.largest + math.ldexp(1.0, exponent_of(r.largest) - r.precision - 1)
+        # Without infinity the largest significand is even, and the tie rounds down to it.
+        too_large = tie if r.infinity == math.inf else math.nextafter(tie, math.inf)
+        return Nearest(2.0**r.emin, too_large, r.infinity, (53 - r.precision) << 52)
     return r
 
 
@@ -43,7 +49,7 @@ class ElementwiseEngine(Engine):
     def __init__(self, model: ErrorModel, general: General) -> None:
         super().__init__(model, is_random=general.mode == STOCHASTIC)
         self._general = general
-        self.rounder = _fastest_rounder(general, model.fma)
+        self.rounder = _fastest_rounder(general, model)
 
     def round(self, x: Any) -> Any:
         """Round float64 or mpmath numbers to the format."""
@@ -52,13 +58,15 @@ class ElementwiseEngine(Engine):
             at = self._next_stream()
             self._flags |= elementwise.round_wide(self._general, high, low, shift, at)
             return high.reshape(np.shape(x))[()]
-        if type(self.rounder) is Native:
-            return x
-        return self._apply(elementwise.round_all, x)
+        return x if isinstance(self.rounder, Native) else self._apply(elementwise.round_all, x)
 
     def add(self, x: Any, y: Any) -> Any:
         """Compute x + y."""
-        return self._apply(elementwise.add_all, x, y)
+        return self._apply(elementwise.add_all, x, y, False)
+
+    def subtract(self, x: Any, y: Any) -> Any:
+        """Compute x − y."""
+        return self._apply(elementwise.add_all, x, y, True)
 
     def mul(self, x: Any, y: Any) -> Any:
         """Compute xy."""
@@ -67,6 +75,10 @@ class ElementwiseEngine(Engine):
     def div(self, x: Any, y: Any) -> Any:
         """Compute x / y."""
         return self._apply(elementwise.div_all, x, y)
+
+    def div_into(self, x: Array, y: Any, out: Array) -> None:
+        """Compute x / y for a vector and a scalar, into `out`."""
+        self._flags |= elementwise.div_all(self.rounder, x, y, out, self._next_stream())
 
     def sqrt(self, x: Any) -> Any:
         """Compute √x."""
@@ -91,8 +103,6 @@ class CompiledEngine(ElementwiseEngine):
     def __init__(self, model: ErrorModel, general: General) -> None:
         super().__init__(model, general)
         self._order = sums.ORDERS[self.order]
-        # Where any order is allowed, the pairwise one is the fastest for a long sum.
-        self._dot_order = sums.PAIRWISE if model.any_order else self._order
 
     @property
     def _wide(self) -> Rounder:
@@ -103,21 +113,25 @@ class CompiledEngine(ElementwiseEngine):
 
     def dot(self, x: Array, y: Array) -> Any:
         """Compute xᵀy."""
-        total, flags = sums.dot(self._wide, self._dot_order, x, y, self._next_stream())
+        total, flags = sums.dot(self._wide, self._order, x, y, self._next_stream())
         self._flags |= flags
         return self._narrowed(total)
+
+    def norm(self, x: Array) -> Any:
+        """Compute ‖x‖, scaled by a power of two where the squares could leave the range."""
+        return norm(x) if type(self.rounder) is Plain else super().norm(x)
 
     def matvec(self, matrix: RoundedMatrix, x: Array) -> Array:
         """Compute Ax."""
         csr, at = matrix.exact.csr, self._next_stream()
         out = np.empty(csr.shape[0], self.dtype)
-        is_plain = type(self._wide) is Native and self._order == sums.RECURSIVE
-        if is_plain and len(out) < _ROWS_WORTH_TILING:
+        if type(self._wide) is Plain and len(out) < _ROWS_WORTH_TILING:
             arrays = csr.indptr, csr.indices, matrix.values
             flags = sparse.product_by_rows(self._wide, *arrays, x, out, at)
         else:
-            tiles = *matrix.exact.tiles[:-1], matrix.tiled_values
-            flags = sparse.product_by_tiles(self._wide, self._order, *tiles, x, out, at)
+            tiles, values = matrix.exact.tiles, matrix.tiled_values
+            arguments = self._wide, self._order, tiles, values, x, out, at
+            flags = in_parts(sparse.product_by_tiles, arguments, len(tiles.starts) - 1, len(values))
         self._flags |= flags | matrix.flags
         return self._narrowed(out)
 
@@ -131,8 +145,17 @@ class CompiledEngine(ElementwiseEngine):
             padded[row, : len(y)] = y
         out = np.empty((len(weights), vectors.shape[1]), self.dtype)
         arrays = np.ascontiguousarray(vectors), padded, counts, out
-        at = self._next_stream()
-        self._flags |= sums.combine(self.rounder, self._wide, self._order, *arrays, at)
+        size, work = vectors.shape[1], vectors.shape[1] * int(counts.sum())
+        if type(self.rounder) is Plain:
+            in_parts(lanes.combine_plain, arrays, size, work, lanes.LANES)
+            # An underflow matters only to a result that is itself near the threshold.
+            if any(
+                np.abs(y).max() > 0 and norm(d) < _TINY for y, d in zip(weights, out, strict=True)
+            ):
+                self._flags |= UNDERFLOW
+        else:
+            arguments = self.rounder, self._wide, self._order, *arrays, self._next_stream()
+            self._flags |= in_parts(lanes.combine, arguments, size, work, lanes.LANES)
         return out
 
     def hadamard(self, signs: Array, rows: Array, size: int, x: Array) -> Array:
@@ -141,17 +164,28 @@ class CompiledEngine(ElementwiseEngine):
         self._flags |= hadamard.selected_entries(self._wide, signs, rows, size, x, out, at)
         return self._narrowed(out)
 
+    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array]:
+        """Modified Gram-Schmidt against some rows: what is left of w, and the coefficients."""
+        w, h, at = w.copy(), np.empty(len(vectors)), self._next_stream()
+        self._flags |= dense.project_out(self.rounder, self._wide, self._order, vectors, w, h, at)
+        return w, h
+
+    def reflector(self, c: Array, v: Array) -> tuple[Any, Any]:
+        """Find (I − τvvᵀ)c = βe₁. Fill in v, and return τ and β; τ = 0 if c is βe₁ already."""
+        is_plain = type(self.rounder) is Plain
+        return dense.plain_reflector(c, v) if is_plain else super().reflector(c, v)
+
     def reflect(self, reflectors: Array, taus: Array, which: range, c: Array) -> Array:
         """Apply I − τⱼvⱼvⱼᵀ to c for each j in `which`. vⱼ is a row, and starts at entry j."""
         c = c.astype(self.dtype)
         arguments = reflectors, taus, which.start, which.stop, which.step, c, self._next_stream()
-        self._flags |= dense.reflect(self.rounder, self._wide, self._dot_order, *arguments)
+        self._flags |= dense.reflect(self.rounder, self._wide, self._order, *arguments)
         return c
 
     def back_substitute(self, triangle: Array, c: Array) -> Array:
         """Solve Ty = c, for the leading block T of an upper triangle."""
         y = c.astype(self.dtype)
-        arguments = self._dot_order, triangle, y, self._next_stream()
+        arguments = self._order, triangle, y, self._next_stream()
         self._flags |= dense.back_substitute(self.rounder, self._wide, *arguments)
         return y
 

@@ -31,7 +31,7 @@ class Engine(ABC):
     """An arithmetic in use: it has a stream of random numbers, and records range faults.
 
     Operands must come from `round`, `load` or another operation, unless a method says otherwise.
-    No method changes its arguments, but `round` may return its own.
+    No method changes its operands, but `round` may return its own.
     """
 
     dtype: Any = np.float64
@@ -95,6 +95,10 @@ class Engine(ABC):
     def mul_add(self, x: Any, y: Any, z: Any) -> Any:
         """Compute xy + z, with one rounding if the arithmetic fuses."""
         return self.add(z, self.mul(x, y))
+
+    def div_into(self, x: Array, y: Any, out: Array) -> None:
+        """Compute x / y for a vector and a scalar, into `out`."""
+        out[:] = self.div(x, y)
 
     def negate(self, x: Any) -> Any:
         """Compute −x, which is exact."""
@@ -165,6 +169,25 @@ class Engine(ABC):
             a, b = v.reshape(-1, 2, stride).transpose(1, 0, 2)
             v = np.stack([self.add(a, b), self.subtract(a, b)], axis=1).ravel()
         return v[rows]
+
+    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array]:
+        """Modified Gram-Schmidt against some rows: what is left of w, and the coefficients."""
+        h = self.zeros(len(vectors))
+        for j, v in enumerate(vectors):
+            h[j] = self.dot(v, w)
+            w = self.mul_add(v, self.negate(h[j]), w)
+        return w, h
+
+    def reflector(self, c: Array, v: Array) -> tuple[Any, Any]:
+        """Find (I − τvvᵀ)c = βe₁. Fill in v, and return τ and β; τ = 0 if c is βe₁ already."""
+        if not c[1:].any():
+            return self.round(0.0), c[0]
+        length = self.norm(c)
+        pivot = length if c[0] < 0 else -length
+        gap = self.subtract(c[0], pivot)  # the signs agree, so nothing cancels
+        v[0] = self.round(1.0)
+        self.div_into(c[1:], gap, v[1:])
+        return self.div(gap, -pivot), pivot
 
     def reflect(self, reflectors: Array, taus: Array, which: range, c: Array) -> Array:
         """Apply I − τⱼvⱼvⱼᵀ to c for each j in `which`. vⱼ is a row, and starts at entry j."""

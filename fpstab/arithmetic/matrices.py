@@ -2,28 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fpstab.arithmetic.kernels.sparse import lay_out
-from fpstab.arithmetic.kernels.sums import LANES
+from fpstab.arithmetic.kernels.lanes import LANES
+from fpstab.arithmetic.kernels.sparse import Tiles, lay_out
 from fpstab.arithmetic.values import Array
 
 _WINDOW = 4096  # rows are regrouped only within a window, so that x is still read locally
 _LONG_RUN = 32
-
-
-class Tiles(NamedTuple):
-    """Groups of rows of equal length, whose sums can advance side by side."""
-
-    rows: Array
-    starts: Array  # where each tile starts in `rows`
-    columns: Array
-    terms: Array  # where each tile starts in `runs`
-    runs: Array  # for each term of a tile, its first column if they are consecutive, else −1
-    source: Array  # where each entry stands in CSR order
 
 
 class SparseMatrix:
@@ -33,6 +21,7 @@ class SparseMatrix:
         self.csr = csr
         self.lengths = np.diff(csr.indptr)
         self.longest_row = int(self.lengths.max(initial=0))
+        self._tiled_data: Array | None = None
 
     @cached_property
     def tiles(self) -> Tiles:
@@ -52,13 +41,20 @@ class SparseMatrix:
         within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
         starts = np.append(np.repeat(group_starts, pieces) + LANES * within, count)
 
-        source, columns, terms, runs = lay_out(self.csr.indptr, self.csr.indices, rows, starts)
-        return Tiles(rows, starts, columns, terms, runs, source)
+        lengths = self.lengths[rows[starts[:-1]]].astype(np.int64)
+        slots, terms = (np.append(0, np.cumsum(x)) for x in (lengths * np.diff(starts), lengths))
+        runs, columns = np.empty(terms[-1], np.int64), np.empty_like(self.csr.indices)
+        return Tiles(rows, starts, slots, terms, runs, columns)
 
-    @cached_property
-    def tiled_values(self) -> Array:
-        """The unrounded entries in the order of `tiles`."""
-        return self.csr.data.take(self.tiles.source)
+    def tiled(self, values: Array) -> Array:
+        """Put entries from CSR order into that of `tiles`, whose columns this completes."""
+        if values is self.csr.data and self._tiled_data is not None:
+            return self._tiled_data
+        out = np.empty_like(values)
+        lay_out(self.csr.indptr, self.csr.indices, values, self.tiles, out)
+        if values is self.csr.data:
+            self._tiled_data = out
+        return out
 
 
 @dataclass(eq=False)
@@ -72,6 +68,4 @@ class RoundedMatrix:
     @cached_property
     def tiled_values(self) -> Array:
         """The entries in the order of `exact.tiles`."""
-        if self.values is self.exact.csr.data:
-            return self.exact.tiled_values
-        return self.values.take(self.exact.tiles.source)
+        return self.exact.tiled(self.values)

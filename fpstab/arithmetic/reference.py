@@ -12,6 +12,7 @@ import numpy as np
 from fpstab.arithmetic.compiled import CompiledEngine, general_rounder
 from fpstab.arithmetic.engine import Engine
 from fpstab.arithmetic.formats import FP64
+from fpstab.arithmetic.kernels.elementwise import difference_of_pairs
 from fpstab.arithmetic.kernels.general import NEAREST
 from fpstab.arithmetic.kernels.pairs import Pairs
 from fpstab.arithmetic.model import ErrorModel
@@ -72,4 +73,8 @@ def reference_for(engines: Iterable[Engine], *, use_mpmath: bool = False) -> Ref
 
 def difference(reference: Reference, computed: Any, exact: Any) -> Array:
     """Compute computed − exact in the reference, and round it to float64."""
-    return reference.lower(reference.subtract(computed, exact))
+    if isinstance(reference, MpReference):
+        return reference.lower(reference.subtract(computed, exact))
+    out = np.empty(len(computed))
+    difference_of_pairs(np.ascontiguousarray(computed), np.ascontiguousarray(exact), out)
+    return out

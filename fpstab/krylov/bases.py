@@ -40,7 +40,7 @@ class Basis(ABC):
         self.last_length = float(length)
         if not 0 < self.last_length < math.inf:
             return False
-        self.vectors[self.size] = self.engine.div(v, length)
+        self.engine.div_into(v, length, self.vectors[self.size])
         self.size += 1
         return True
 
@@ -54,9 +54,8 @@ class Truncated(Basis):
 
     def _orthogonalize(self, w: Array, sketched: Any) -> tuple[Array, Any]:
         e, k = self.engine, self.size
-        for j in range(k - self.window, k):
-            h = self.relation[j, k] = e.dot(self.vectors[j], w)
-            w = e.mul_add(self.vectors[j], -h, w)
+        window = slice(k - self.window, k)
+        w, self.relation[window, k] = e.project_out(self.vectors[window], w)
         return w, e.norm(w)
 
 

@@ -50,6 +50,7 @@ class Cycle:
         self.setup, self.index, self._observer = setup, index, observer
         self.x, self.quality = x, quality
         self.engines = {step: engine.fork(index) for step, engine in setup.engines.items()}
+        self._is_emulated = not all(model.any_order for model in setup.models.values())
         self.failure: Outcome | None = None
         self.windows: list[int] = []
         self._trial: Iterate | None = None
@@ -133,7 +134,7 @@ class Cycle:
         """Add a column to the least-squares problem. False if the cycle must end without it."""
         assert self.problem
         fault = self.problem.append(column, self.setup.inner_u)
-        if fault == "overflow" or self._is_flagged(OVERFLOW):
+        if fault == "overflow" or (self._is_emulated and self._is_flagged(OVERFLOW)):
             stages = list(zip(("precond", "product", "precond"), self._latest, strict=True))
             self.failure = (
                 self._find_overflow([*stages, (made_by, column)]) or Outcome.OVERFLOW_IN_LSQ

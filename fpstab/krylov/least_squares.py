@@ -25,16 +25,8 @@ class HouseholderQR:
         """Factor one more column."""
         e, k = self.engine, self.size
         c = self.transform(e.round(column))
-        pivot = c[k]
-        if c[k + 1 :].any():
-            length = e.norm(c[k:])
-            pivot = length if c[k] < 0 else -length
-            gap = e.subtract(c[k], pivot)  # the signs agree, so nothing cancels
-            self.reflectors[k, k] = e.round(1.0)
-            self.reflectors[k, k + 1 :] = e.div(c[k + 1 :], gap)
-            self.taus[k] = e.div(gap, -pivot)
-        self.triangle[:k, k] = c[:k]
-        self.triangle[k, k] = pivot
+        self.taus[k], c[k] = e.reflector(c[k:], self.reflectors[k, k:])
+        self.triangle[: k + 1, k] = c[: k + 1]
         self.size += 1
 
     def solve(self, g: Array) -> Array:

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from fpstab.arithmetic.kernels.dense import back_substitute
-from fpstab.arithmetic.kernels.narrow import Native
+from fpstab.arithmetic.kernels.narrow import Plain
 from fpstab.arithmetic.kernels.sums import RECURSIVE
 from fpstab.arithmetic.norms import norm
 from fpstab.arithmetic.values import Array, ratio, shifted, to_float
 from fpstab.krylov.cycle import Cycle
 
-_NATIVE = Native()
+_PLAIN = Plain()
 _PARTED = 16  # more than any usable sketch distorts a norm
 _CONDITION_POWER = -0.82  # a flexible cycle ends at κ(T) > u^−0.82, which is 1e13 in fp64
 
@@ -57,7 +57,7 @@ class Monitor:
         triangle = self._problem.qr.triangle
         if triangle.dtype == object:
             triangle = to_float(triangle[: len(c), : len(c)])
-        back_substitute(_NATIVE, _NATIVE, RECURSIVE, triangle, c, 0)
+        back_substitute(_PLAIN, _PLAIN, RECURSIVE, triangle, c, 0)
         return c
 
     def _is_ill_conditioned(self) -> bool:

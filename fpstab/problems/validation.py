@@ -36,7 +36,7 @@ def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr
 
 
 def _checked_copy(given: Any) -> Any:
-    """Check the indices, which conversions and kernels trust, and widen before summing duplicates."""
+    """Check the indices, which compiled code trusts, and widen before duplicates are summed."""
     if given.format == "coo":
         return sparse.coo_array((given.data.astype(np.float64), given.coords), given.shape)
     if given.format not in ("csr", "csc", "bsr"):

@@ -5,6 +5,7 @@ import pytest
 from oracles import assert_same_bits, exact, exact_solve
 from scipy import linalg, sparse
 
+from fpstab import InputError, gallery
 from fpstab.arithmetic.engine import Engine
 from fpstab.arithmetic.matrices import SparseMatrix
 from fpstab.arithmetic.precision import build_engine
@@ -55,6 +56,8 @@ def results(engine, plain=False, size=70):
         "combine": run("combine", vectors, [y[:count] for count in (1, 2, 7, 13)]),
         "hadamard": run("hadamard", signs, rows, 1 << (size - 1).bit_length(), x),
         "reflect": run("reflect", engine.round(vectors), taus, range(3), x),
+        "projected": np.concatenate(run("project_out", engine.round(vectors[:3] / 32), x)),
+        "reflector": [*run("reflector", x, v := engine.zeros(size)), *v],
         "back": run("back_substitute", engine.round(np.triu(block.toarray())), x[:small]),
         "lower": run("substitute", lower, True, x[:small]),
         "upper": run("substitute", upper, False, x[:small]),
@@ -131,3 +134,33 @@ def test_a_stochastic_combination_does_not_depend_on_its_companions():
     together = engine.fork(1).combine(vectors, [y[:4], y])
     assert_same_bits(together[0], engine.fork(1).combine(vectors, [y[:4]])[0])
     assert (together[0] != engine.fork(2).combine(vectors, [y[:4]])[0]).any()
+
+
+@pytest.mark.parametrize("size", [15, 1100])
+def test_plain_fp64_differs_only_in_the_order_of_long_sums(size):
+    plain, ordered = (
+        results(engine_for(as_precision(p)), size=size) for p in ("fp64", "fp64:recursive")
+    )
+    for name in plain:
+        scale = np.abs(ordered[name]).max() + np.sqrt(size)
+        np.testing.assert_allclose(plain[name], ordered[name], rtol=0, atol=size * 2.0**-53 * scale)
+    for name in ("matvec", "combine", "hadamard"):
+        assert_same_bits(plain[name], ordered[name])
+
+
+@pytest.mark.parametrize("precision", ["fp64", "fp16", "bf16:stochastic"])
+def test_no_result_depends_on_the_number_of_threads(precision, monkeypatch):
+    A = SparseMatrix(gallery.convection_diffusion_2d(520).A)
+    vectors = np.random.default_rng(0).standard_normal((5, 520**2))
+    outputs = []
+    for threads in "1", "3":
+        monkeypatch.setenv("FPSTAB_THREADS", threads)
+        engine = build_engine(as_precision(precision))
+        x = engine.round(vectors[0])
+        outputs.append([engine.matvec(engine.load(A), x), engine.combine(vectors, [x[:5]])[0]])
+    assert_same_bits(*outputs)
+    if precision == "fp64":
+        np.testing.assert_allclose(outputs[0][0], A.csr @ x, rtol=0, atol=200 * 2.0**-53)
+    monkeypatch.setenv("FPSTAB_THREADS", "many")
+    with pytest.raises(InputError, match="FPSTAB_THREADS"):
+        engine.matvec(engine.load(A), x)

@@ -1,9 +1,36 @@
-"""Householder reflections and dense back substitution."""
+"""Projections, Householder reflections and dense back substitution."""
 
-from fpstab.arithmetic.jit import kernel
+from typing import Any
+
+from fpstab.arithmetic.jit import in_place_kernel, kernel, subroutine
 from fpstab.arithmetic.kernels.operations import Rounder, add, div, mul, mul_add, rounded
 from fpstab.arithmetic.kernels.sums import DRAWS, sum_products, workspace
+from fpstab.arithmetic.kernels.unordered import norm
 from fpstab.arithmetic.values import Array
+
+
+@subroutine
+def _subtract_multiple(r: Rounder, v: Array, weight: Any, x: Array, at: int) -> int:
+    flags = 0
+    for i in range(len(x)):
+        x[i], raised = mul_add(r, v[i], -weight, x[i], at + 2 * i)
+        flags |= raised
+    return flags
+
+
+@kernel
+def project_out(
+    r: Rounder, wide: Rounder, order: int, vectors: Array, w: Array, h: Array, at: int
+) -> int:
+    """Modified Gram-Schmidt: overwrite w with its rest, and h with the coefficients."""
+    flags = 0
+    work = workspace(len(w), w)
+    for j in range(len(vectors)):
+        total, f1 = sum_products(wide, order, vectors[j], w, work, at + 2 * len(w) + 1)
+        h[j], f2 = rounded(r, total, at)
+        flags |= f1 | f2 | _subtract_multiple(r, vectors[j], h[j], w, at + 1)
+        at += DRAWS * len(w)
+    return flags
 
 
 @kernel
@@ -29,12 +56,22 @@ def reflect(
         total, f1 = sum_products(wide, order, v, tail, work, at + 2 * len(c) + 2)
         total, f2 = rounded(r, total, at)
         weight, f3 = mul(r, taus[j], total, at + 1)
-        flags |= f1 | f2 | f3
-        for i in range(len(tail)):
-            tail[i], raised = mul_add(r, v[i], -weight, tail[i], at + 2 + 2 * i)
-            flags |= raised
+        flags |= f1 | f2 | f3 | _subtract_multiple(r, v, weight, tail, at + 2)
         at += DRAWS * len(c)
     return flags
+
+
+@in_place_kernel
+def plain_reflector(c: Array, v: Array) -> tuple[float, float]:
+    """`Engine.reflector` in plain fp64."""
+    if norm(c[1:]) == 0:
+        return 0.0, c[0]
+    pivot = norm(c) if c[0] < 0 else -norm(c)
+    gap = c[0] - pivot
+    v[0] = 1.0
+    for i in range(1, len(c)):
+        v[i] = c[i] / gap
+    return gap / -pivot, pivot
 
 
 @kernel

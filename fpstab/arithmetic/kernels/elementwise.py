@@ -3,7 +3,7 @@
 from typing import Any
 
 from fpstab.arithmetic.jit import kernel
-from fpstab.arithmetic.kernels import general
+from fpstab.arithmetic.kernels import general, pairs
 from fpstab.arithmetic.kernels.operations import (
     Rounder,
     add,
@@ -38,11 +38,11 @@ def round_wide(r: general.General, high: Array, low: Array, shift: Array, at: in
 
 
 @kernel
-def add_all(r: Rounder, x: Array, y: Any, out: Array, at: int) -> int:
-    """Compute x + y."""
+def add_all(r: Rounder, x: Array, y: Any, subtract: bool, out: Array, at: int) -> int:
+    """Compute x + y, or x − y."""
     flags = 0
     for i in range(len(out)):
-        out[i], raised = add(r, x[i], entry(y, i), at + i)
+        out[i], raised = add(r, x[i], -entry(y, i) if subtract else entry(y, i), at + i)
         flags |= raised
     return flags
 
@@ -85,3 +85,11 @@ def mul_add_all(r: Rounder, x: Array, y: Any, z: Any, out: Array, at: int) -> in
         out[i], raised = mul_add(r, x[i], entry(y, i), entry(z, i), at + 2 * i)
         flags |= raised
     return flags
+
+
+@kernel
+def difference_of_pairs(x: Array, y: Array, out: Array) -> None:
+    """Compute x − y in double-double, and round it to float64."""
+    for i in range(len(out)):
+        difference = pairs.add(x[i], -y[i])
+        out[i] = difference.real + difference.imag

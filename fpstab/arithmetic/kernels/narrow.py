@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fpstab.arithmetic.jit import inlined
 from fpstab.arithmetic.kernels.bits import from_bits, to_bits
 
-OVERFLOW = 1
-UNDERFLOW = 2
+OVERFLOW = 2  # not 1: a flag that is a plain bool costs vector code two more instructions
+UNDERFLOW = 4
 _EXPONENT_FIELD = 0x7FF << 52
 
 Result = tuple[float, int]
@@ -23,21 +23,28 @@ class Native(NamedTuple):
     smallest_normal: float = 2.0**-1022
 
 
+class Plain(Native):
+    """The same, where sums may be in any order."""
+
+    __slots__ = ()
+
+
 class Nearest(NamedTuple):
     """The rounder of a narrow format to nearest."""
 
     smallest_normal: float
-    largest: float
+    too_large: float  # the least magnitude that overflows
     infinity: float  # NaN in a format without one
-    shifter: float  # 2^(53 − p)
+    spare_bits: int  # 53 − p, placed in the exponent field
 
 
 @inlined
-def native_flags(r: Native, result: float, is_nonzero: bool) -> Result:
-    """Flag an fp64 result. A subnormal one counts as underflow even if it is exact."""
-    magnitude = abs(result)
-    underflow = (magnitude < r.smallest_normal) & is_nonzero
-    return result, OVERFLOW * (magnitude == math.inf) | UNDERFLOW * underflow
+def native_result(r: Native, result: float, is_nonzero: bool) -> Result:
+    """Flag an fp64 product or quotient that is subnormal, even if exact, or has vanished.
+
+    Overflow needs no flag in fp64: its infinity reaches the step's result, where it is found.
+    """
+    return result, UNDERFLOW * ((abs(result) < r.smallest_normal) & is_nonzero)
 
 
 @inlined
@@ -45,9 +52,9 @@ def to_nearest(r: Nearest, x: float, can_underflow: bool) -> Result:
     """Round x by adding and subtracting a number whose last place is x's last place to keep."""
     magnitude = abs(x)
     binade = max(to_bits(x) & _EXPONENT_FIELD, to_bits(r.smallest_normal))
-    shifter = from_bits(min(binade, (1023 + 600) << 52)) * r.shifter
+    shifter = from_bits(binade + r.spare_bits)  # nonsense only if x overflows
     rounded = (magnitude + shifter) - shifter
-    overflow = rounded > r.largest
+    overflow = magnitude >= r.too_large
     underflow = can_underflow & (magnitude < r.smallest_normal) & (rounded != magnitude)
     result = math.copysign(r.infinity if overflow else rounded, x)
     return result, OVERFLOW * overflow | UNDERFLOW * underflow

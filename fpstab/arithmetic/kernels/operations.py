@@ -11,23 +11,22 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from fpstab.arithmetic.jit import OPTIONS
+from fpstab.arithmetic.jit import INLINED
 from fpstab.arithmetic.kernels import general, pairs
 from fpstab.arithmetic.kernels.general import Fused, General
-from fpstab.arithmetic.kernels.narrow import Native, Nearest, Result, native_flags, to_nearest
+from fpstab.arithmetic.kernels.narrow import Native, Nearest, Result, native_result, to_nearest
 from fpstab.arithmetic.kernels.pairs import Pairs
 
 Rounder = Native | Nearest | General | Pairs
-_INLINE = {**OPTIONS, "forceinline": True}
 
 
-def _by_rounder(versions: dict[type, Callable[..., Any]]) -> Any:
+def by_rounder(versions: dict[type, Callable[..., Any]], options: dict[str, Any] = INLINED) -> Any:
     """Make a function for compiled code that is the version for its first argument's type."""
 
     def operation(*arguments: Any) -> None:
         raise TypeError("only compiled code can call a scalar operation")
 
-    @overload(operation, jit_options=_INLINE, strict=False)
+    @overload(operation, jit_options=options, strict=False)
     def select(r: Any, *operands: Any) -> Callable[..., Any]:
         return next(versions[kind] for kind in r.instance_class.__mro__ if kind in versions)
 
@@ -40,7 +39,7 @@ def _mul_then_add(r: Rounder, a: float, b: float, c: float, at: int) -> Result:
     return total, flags | product_flags
 
 
-rounded = _by_rounder(
+rounded = by_rounder(
     {
         Native: lambda r, a, at: (a, 0),
         Nearest: lambda r, a, at: to_nearest(r, a, True),
@@ -48,38 +47,38 @@ rounded = _by_rounder(
         Pairs: lambda r, a, at: (a, 0),
     }
 )
-add = _by_rounder(
+add = by_rounder(
     {
-        Native: lambda r, a, b, at: native_flags(r, a + b, False),
+        Native: lambda r, a, b, at: (a + b, 0),
         Nearest: lambda r, a, b, at: to_nearest(r, a + b, False),  # a subnormal sum is exact
         General: lambda r, a, b, at: general.add(r, a, b, at),
         Pairs: lambda r, a, b, at: (pairs.add(a, b), 0),
     }
 )
-mul = _by_rounder(
+mul = by_rounder(
     {
-        Native: lambda r, a, b, at: native_flags(r, a * b, (a != 0) & (b != 0)),
+        Native: lambda r, a, b, at: native_result(r, a * b, (a != 0) & (b != 0)),
         Nearest: lambda r, a, b, at: to_nearest(r, a * b, True),
         General: lambda r, a, b, at: general.mul(r, a, b, at),
         Pairs: lambda r, a, b, at: (pairs.mul(a, b), 0),
     }
 )
-div = _by_rounder(
+div = by_rounder(
     {
-        Native: lambda r, a, b, at: native_flags(r, a / b, a != 0),
+        Native: lambda r, a, b, at: native_result(r, a / b, a != 0),
         Nearest: lambda r, a, b, at: to_nearest(r, a / b, True),
         General: lambda r, a, b, at: general.div(r, a, b, at),
         Pairs: lambda r, a, b, at: (pairs.div(a, b), 0),
     }
 )
-sqrt = _by_rounder(
+sqrt = by_rounder(
     {
         Native: lambda r, a, at: (np.sqrt(a), 0),
         Nearest: lambda r, a, at: to_nearest(r, np.sqrt(a), True),
         General: lambda r, a, at: general.sqrt(r, a, at),
     }
 )
-mul_add = _by_rounder(
+mul_add = by_rounder(
     {Fused: lambda r, a, b, c, at: general.mul_add(r, a, b, c, at), object: _mul_then_add}
 )
 
@@ -89,7 +88,7 @@ def entry(values: Any, index: int) -> Any:
     return values[index] if np.ndim(values) else values
 
 
-@overload(entry, jit_options=_INLINE, strict=False)
+@overload(entry, jit_options=INLINED, strict=False)
 def _compiled_entry(values: Any, index: Any) -> Callable[..., Any]:
     if isinstance(values, types.Array):
         return lambda values, index: values[index]

@@ -1,11 +1,25 @@
 """Sparse products and sparse triangular solves. Each row is summed in the order of its columns."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fpstab.arithmetic.jit import kernel
+from fpstab.arithmetic.jit import kernel, subroutine
+from fpstab.arithmetic.kernels.lanes import DEPTH, LANES, add_term
 from fpstab.arithmetic.kernels.operations import Rounder, add, div, mul, mul_add, rounded
-from fpstab.arithmetic.kernels.sums import DEPTH, DRAWS, LANES, add_term, sum_products, workspace
+from fpstab.arithmetic.kernels.sums import DRAWS, sum_products, workspace
 from fpstab.arithmetic.values import Array
+
+
+class Tiles(NamedTuple):
+    """Groups of rows of equal length, whose sums can advance side by side."""
+
+    rows: Array
+    starts: Array  # where each tile starts in `rows`
+    slots: Array  # … in `columns` and the values
+    terms: Array  # … in `runs`
+    runs: Array  # for each term of a tile, its first column if they are consecutive, else −1
+    columns: Array  # of the terms that are not runs
 
 
 @kernel
@@ -30,73 +44,80 @@ def product_by_rows(
 
 
 @kernel
-def lay_out(indptr: Array, indices: Array, rows: Array, starts: Array) -> tuple[Array, ...]:
-    """Store each tile of rows term by term, and note the terms whose columns are consecutive."""
-    tiles = len(starts) - 1
-    source = np.empty(len(indices), indptr.dtype)
-    columns = np.empty(len(indices), indices.dtype)
-    terms = np.zeros(tiles + 1, np.int64)
-    for tile in range(tiles):
-        row = rows[starts[tile]]
-        terms[tile + 1] = terms[tile] + indptr[row + 1] - indptr[row]
-    runs = np.empty(terms[tiles], np.int64)
-    slot = 0
-    for tile in range(tiles):
-        members = rows[starts[tile] : starts[tile + 1]]
-        for j in range(terms[tile + 1] - terms[tile]):
+def lay_out(indptr: Array, indices: Array, data: Array, tiles: Tiles, out: Array) -> None:
+    """Store `data` tile by tile and term by term in `out`, and fill in the tiles' columns."""
+    for tile in range(len(tiles.starts) - 1):
+        members = tiles.rows[tiles.starts[tile] : tiles.starts[tile + 1]]
+        slot = tiles.slots[tile]
+        for j in range(tiles.terms[tile + 1] - tiles.terms[tile]):
             first = indices[indptr[members[0]] + j]
-            consecutive = True
-            for i, row in enumerate(members):
-                source[slot] = indptr[row] + j
-                columns[slot] = indices[source[slot]]
-                consecutive &= columns[slot] == first + i
-                slot += 1
-            runs[terms[tile] + j] = first if consecutive else -1
-    return source, columns, terms, runs
+            is_run = True
+            for i in range(len(members)):
+                source = np.uint64(indptr[np.uint64(members[i])] + j)
+                out[np.uint64(slot + i)] = data[source]
+                is_run &= indices[source] == first + i
+            tiles.runs[tiles.terms[tile] + j] = first if is_run else -1
+            for i in range(0 if is_run else len(members)):
+                tiles.columns[slot + i] = indices[indptr[members[i]] + j]
+            slot += len(members)
 
 
 @kernel
 def product_by_tiles(
     r: Rounder,
     order: int,
-    rows: Array,
-    starts: Array,
-    columns: Array,
-    terms: Array,
-    runs: Array,
+    tiles: Tiles,
     values: Array,
     x: Array,
     out: Array,
     at: int,
+    first_tile: int,
+    stop: int,
 ) -> int:
-    """Compute Ax with the rows of a tile side by side."""
+    """Compute the rows of Ax in some tiles, with the rows of a tile side by side."""
     flags = 0
     partial = np.empty((DEPTH, LANES), out.dtype)
     gathered = np.empty(LANES, x.dtype)
-    slot = 0
-    for tile in range(len(starts) - 1):
-        members = rows[starts[tile] : starts[tile + 1]]
-        lanes, count = len(members), terms[tile + 1] - terms[tile]
-        for j in range(count):
-            first = runs[terms[tile] + j]
-            if first < 0:
-                wanted = columns[slot : slot + lanes]
-                for i in range(lanes):
-                    gathered[i] = x[np.uint64(wanted[i])]
-            operands = gathered[:lanes] if first < 0 else x[first : first + lanes]
-            flags |= add_term(
-                r, order, j, count, values[slot : slot + lanes], operands, partial, at
-            )
-            slot += lanes
-        at += count * DRAWS * LANES
-        total = partial[0]
-        if count > 0 and members[lanes - 1] - members[0] == lanes - 1:
-            result = out[members[0] : members[0] + lanes]
+    for tile in range(first_tile, stop):
+        flags |= _tile(r, order, tiles, tile, values, x, out, partial, gathered, at)
+    return flags
+
+
+@subroutine
+def _tile(
+    r: Rounder,
+    order: int,
+    tiles: Tiles,
+    tile: int,
+    values: Array,
+    x: Array,
+    out: Array,
+    partial: Array,
+    gathered: Array,
+    at: int,
+) -> int:
+    flags = 0
+    members = tiles.rows[tiles.starts[tile] : tiles.starts[tile + 1]]
+    lanes, slot, term = len(members), tiles.slots[tile], tiles.terms[tile]
+    count = tiles.terms[tile + 1] - term
+    for j in range(count):
+        first = tiles.runs[term + j]
+        if first < 0:
+            wanted = tiles.columns[slot : slot + lanes]
             for i in range(lanes):
-                result[i] = total[i]
-        else:
-            for i in range(lanes):
-                out[np.uint64(members[i])] = total[i] if count > 0 else 0.0
+                gathered[i] = x[np.uint64(wanted[i])]
+        operands = gathered[:lanes] if first < 0 else x[first : first + lanes]
+        entries = values[slot : slot + lanes]
+        flags |= add_term(r, order, j, count, entries, operands, partial, at + term * DRAWS * LANES)
+        slot += lanes
+    total = partial[0]
+    if count > 0 and members[lanes - 1] - members[0] == lanes - 1:
+        result = out[members[0] : members[0] + lanes]
+        for i in range(lanes):
+            result[i] = total[i]
+    else:
+        for i in range(lanes):
+            out[np.uint64(members[i])] = total[i] if count > 0 else 0.0
     return flags
 
 

@@ -1,4 +1,4 @@
-"""Sums of products in each order: one long sum, or many short ones side by side.
+"""One long sum of products, in each order.
 
 Pairwise summation adds neighbours, level by level, and carries an odd one over. Where products
 are fused, the second of each pair is fused into the first.
@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from fpstab.arithmetic.jit import inlined, kernel, subroutine
-from fpstab.arithmetic.kernels.operations import Rounder, add, entry, mul, mul_add, rounded
+from fpstab.arithmetic.jit import SUBROUTINE, inlined, kernel, subroutine
+from fpstab.arithmetic.kernels.narrow import Plain
+from fpstab.arithmetic.kernels.operations import Rounder, add, by_rounder, mul, mul_add
+from fpstab.arithmetic.kernels.pairs import Pairs
+from fpstab.arithmetic.kernels.unordered import unordered_dot
 from fpstab.arithmetic.values import Array
 
 RECURSIVE, PAIRWISE, COMPENSATED = range(3)
 ORDERS = {"recursive": RECURSIVE, "pairwise": PAIRWISE, "compensated": COMPENSATED}
-LANES = 512  # sums that advance side by side
-DEPTH = 40  # partial sums that a pairwise sum can hold
 DRAWS = 64  # random numbers set aside for each term
 _BLOCK = 2048  # terms of a long pairwise sum that are folded while they are in cache
 
 
 @inlined
-def _kahan(r: Rounder, a: Any, b: Any, total: Any, lost: Any, at: int) -> tuple[Any, Any, int]:
+def kahan(r: Rounder, a: Any, b: Any, total: Any, lost: Any, at: int) -> tuple[Any, Any, int]:
+    """Add ab to a compensated sum, given with what its last addition lost."""
     term, f1 = mul_add(r, a, b, lost, at)
     new_total, f2 = add(r, total, term, at + 2)
     gained, f3 = add(r, new_total, -total, at + 3)
@@ -72,11 +74,7 @@ def workspace(length: int, like: Array) -> Array:
     return np.empty((3, max(min(length, _BLOCK) // 2, length // _BLOCK) + 1), like.dtype)
 
 
-@subroutine
-def sum_products(
-    r: Rounder, order: int, x: Array, y: Array, work: Array, at: int
-) -> tuple[Any, int]:
-    """Compute Σ xᵢyᵢ over at least one term."""
+def _in_order(r: Rounder, order: int, x: Array, y: Array, work: Array, at: int) -> tuple[Any, int]:
     if order == PAIRWISE:
         return _pairwise(r, x, y, work, at)
     total, flags = mul(r, x[0], y[0], at)
@@ -87,105 +85,23 @@ def sum_products(
     else:
         lost = 0.0
         for i in range(1, len(x)):
-            total, lost, raised = _kahan(r, x[i], y[i], total, lost, at + 5 * i)
+            total, lost, raised = kahan(r, x[i], y[i], total, lost, at + 5 * i)
             flags |= raised
     return total, flags
+
+
+# Σ xᵢyᵢ over at least one term. A rounder that is free to choose compiles only its fastest order.
+sum_products = by_rounder(
+    {
+        Plain: unordered_dot,
+        Pairs: lambda r, order, x, y, work, at: _pairwise(r, x, y, work, at),
+        object: _in_order,
+    },
+    SUBROUTINE,
+)
 
 
 @kernel
 def dot(r: Rounder, order: int, x: Array, y: Array, at: int) -> tuple[Any, int]:
     """Compute xᵀy. Of a float64 array and an array of pairs, y must be the pairs."""
     return sum_products(r, order, x, y, workspace(len(x), y), at)
-
-
-@inlined
-def _ones(number: int) -> int:
-    count = 0
-    while number:
-        number &= number - 1
-        count += 1
-    return count
-
-
-@subroutine
-def _merge(r: Rounder, left: Array, right: Array, lanes: int, at: int) -> int:
-    flags = 0
-    for i in range(lanes):
-        left[i], raised = add(r, left[i], right[i], at + i)
-        flags |= raised
-    return flags
-
-
-@subroutine
-def add_term(
-    r: Rounder, order: int, j: int, count: int, a: Array, b: Any, partial: Array, at: int
-) -> int:
-    """Add aᵢbᵢ, term j of `count`, to sum i. After the last term the sums are `partial[0]`."""
-    flags = 0
-    lanes = len(a)
-    at += j * DRAWS * LANES
-    # A pairwise sum holds one partial sum for each 1 in the binary count of its terms.
-    top = _ones(j >> 1) if order == PAIRWISE else 0
-    total = partial[top]
-    if j == 0 or (order == PAIRWISE and j & 1 == 0):
-        for i in range(lanes):
-            total[i], raised = mul(r, a[i], entry(b, i), at + i)
-            flags |= raised
-        if order == COMPENSATED:
-            for i in range(lanes):
-                partial[1, i] = 0.0
-    elif order == COMPENSATED:
-        lost = partial[1]
-        for i in range(lanes):
-            total[i], lost[i], raised = _kahan(r, a[i], entry(b, i), total[i], lost[i], at + 5 * i)
-            flags |= raised
-    else:
-        for i in range(lanes):
-            total[i], raised = mul_add(r, a[i], entry(b, i), total[i], at + 2 * i)
-            flags |= raised
-    if order == PAIRWISE:
-        kept = 1 if j == count - 1 else _ones(j + 1)
-        for level in range(top, kept - 1, -1):
-            flags |= _merge(r, partial[level - 1], partial[level], lanes, at + (level + 2) * LANES)
-    return flags
-
-
-@kernel
-def combine(
-    r: Rounder,
-    wide: Rounder,
-    order: int,
-    vectors: Array,
-    weights: Array,
-    counts: Array,
-    out: Array,
-    at: int,
-) -> int:
-    """Set out[c] to Σ vectors[j]·weights[c, j] over j < counts[c], rounding `vectors` first.
-
-    Every c draws the same random numbers, so a result does not depend on its companions.
-    """
-    flags = 0
-    lanes = min(LANES // 2, vectors.shape[1])  # so that the tile stays in cache
-    is_reused = len(counts) > 1
-    tile = np.empty((counts.max() if is_reused else 1, lanes), vectors.dtype)
-    partial = np.empty((DEPTH, lanes), out.dtype)
-    for start in range(0, vectors.shape[1], lanes):
-        width = min(lanes, vectors.shape[1] - start)
-        loaded = 0
-        for c, count in enumerate(counts):
-            for j in range(count):
-                term = tile[j * is_reused, :width]
-                if j == loaded:
-                    source = vectors[j, start : start + width]
-                    for i in range(width):
-                        term[i], raised = rounded(r, source[i], at - (j + 1) * LANES + i)
-                        flags |= raised
-                    loaded += 1
-                flags |= add_term(wide, order, j, count, term, weights[c, j], partial, at)
-            total, result = partial[0], out[c, start : start + width]
-            for i in range(width):
-                result[i], raised = rounded(r, total[i], at + count * DRAWS * LANES + i)
-                flags |= raised
-        at += 1 << 40
-    return flags
