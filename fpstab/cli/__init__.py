@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import fpstab
-from fpstab.cli import audit, solve
+from fpstab.cli import audit, audit_steps, report, reproduce, solve, sweep, tune
 from fpstab.cli.guard import guarded
 
 app = typer.Typer(
@@ -17,7 +17,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (audit.audit, solve.solve):
+for command in (
+    audit.audit,
+    audit_steps.audit_steps,
+    solve.solve,
+    tune.tune,
+    sweep.sweep,
+    reproduce.reproduce,
+    report.report,
+):
     app.command()(guarded(command))
 
 
