@@ -73,11 +73,11 @@ class Monitor:
         residuals = self._problem.residuals
         if residuals[-1] <= self._cycle.setup.inner_u / 16 * residuals[0]:
             return True
-        if len(residuals) < 4 or residuals[-1] < 0.8 * residuals[-4]:
+        if len(residuals) < 4 or residuals[-1] < 0.9 * residuals[-4]:
             return False
         with np.errstate(all="ignore"):
             terms = residuals[0] + norm(self.y * self._problem.column_norms)
-        return not residuals[-1] > 4 * self._noise * terms
+        return not residuals[-1] > 2 * self._noise * terms
 
     def _look_if_promising(self) -> bool:
         cycle, estimate = self._cycle, self._problem.residuals[-1]
