@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from functools import partial
+from multiprocessing import resource_tracker
+from typing import Any
 
 import dask.multiprocessing
 import loky
@@ -21,10 +23,25 @@ _ONE_THREAD = {
 _WATCH_SECONDS = 0.5
 
 
+class _Pool(loky.ProcessPoolExecutor):
+    """Unlike the standard pool, loky's does not run the caller's script again in each worker."""
+
+    def submit(self, *arguments: Any) -> Any:
+        """Start workers with Ctrl-C blocked, or it would break into their imports."""
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*arguments)
+        resource_tracker.ensure_running()  # starting it would unblock the signal
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(*arguments)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def run_in_processes(
     runs: list[Run], finish: Callable[[Run, Row], None], workers: int | None
 ) -> None:
-    """Run all, and outlive any worker. A run has failed if workers keep dying, even with it alone."""
+    """Run all, and outlive any worker. A run has failed if it kills one even when alone."""
     waiting = {run.key: run for run in runs}
     suspected: set[str] = set()
 
@@ -54,10 +71,7 @@ def _until_a_worker_dies(
         del under_way[key]
         done(key, row)
 
-    # Unlike the standard pool, loky's does not run the caller's script again in each worker.
-    pool = loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
+    pool = _Pool(workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         dask.multiprocessing.get(
             {run.key: (partial(execute, run.subject, run.settings),) for run in runs},

@@ -7,6 +7,7 @@ import math
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -25,7 +26,7 @@ from fpstab.experiments.versioning import require_known_format
 from fpstab.krylov.options import Options
 from fpstab.limits import require_memory
 from fpstab.outputs import PathLike
-from fpstab.problems.readers import decode_text
+from fpstab.problems.readers import FileWarning, decode_text
 from fpstab.problems.readers.contents import naming
 
 FORMAT = 1
@@ -109,9 +110,14 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError("this is too large to be a study file")
     text = decode_text(data, "the study")
     try:
-        return tomllib.loads(text)
+        entries = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}{_hint(text, str(error))}") from None
+    is_legacy = b"\0" not in data and data.decode(errors="replace").encode() != data
+    if is_legacy and not all(c.isascii() for c in set(text) & set(repr(entries))):
+        doubt = "it is not UTF-8, so its names were read as Windows-1252"
+        warnings.warn(f"{path}: {doubt}", FileWarning, stacklevel=4)
+    return entries
 
 
 def _hint(text: str, message: str) -> str:
@@ -119,6 +125,7 @@ def _hint(text: str, message: str) -> str:
     at = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
     slips = {
+        "^```": "Remove the Markdown fence",
         "[“”‘’]": "Use straight quotes",
         "[\xa0\u202f\u200b]": "The line has a no-break or zero-width space",
         r'"[^"]*\\': "Put a path with backslashes in single quotes",

@@ -32,17 +32,23 @@ def test_runs_are_the_product_in_order(tmp_path):
     [
         codecs.BOM_UTF8 + STUDY.encode(),
         STUDY.encode("utf-16"),
-        STUDY.encode("cp1252"),
+        b"# M\xfcller\n" + STUDY.replace("öß", r"\u00f6\u00df").encode("cp1252"),
         STUDY.replace("\n", "\r").encode(),
         STUDY.replace("\n", "\t\r\n\r\n").encode(),
         STUDY.replace("seed", "SEED").replace("fp64", "FP64").encode(),
         ("format = 1\n" + STUDY.replace("2]", "2, 2]")).encode(),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_text_as_people_save_it(tmp_path, data):
     study, clean = planned(tmp_path, data), planned(tmp_path, STUDY)
     assert study.title == "Größen"
     assert [run.key for run in study.runs] == [run.key for run in clean.runs]
+
+
+def test_a_name_in_a_code_page_is_read_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert planned(tmp_path, STUDY.encode("cp1252")).title == "Größen"
 
 
 @pytest.mark.parametrize(
@@ -61,6 +67,7 @@ def test_text_as_people_save_it(tmp_path, data):
         ("tol = 1,5e-8", "line 6.*decimal point"),
         ("basis = “mgs”", "line 6.*straight quotes"),
         ("basis = mgs", "line 6.*in quotes"),
+        ("```", "line 6.*Markdown fence"),
         ("adaptive = True", "line 6.*lower case"),
         ('left = "C:\\matrices"', "single quotes"),
     ],
