@@ -69,8 +69,9 @@ def _curves(result: FigureResult) -> Figure:
 def _draw(axes: Axes, runs: Runs, name: str) -> None:
     for label, run in runs.items():
         values = getattr(run.history, name)
-        style = {"lw": 1.3} | _STYLES[label]
-        axes.plot(np.arange(1, len(values) + 1), values, label=label, **style)
+        # The last point is marked, as curves can coincide until then.
+        style: dict[str, Any] = {"lw": 1.3, "marker": "o", "ms": 4, "markevery": [-1]}
+        axes.plot(np.arange(1, len(values) + 1), values, label=label, **style | _STYLES[label])
     axes.grid(alpha=0.25)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if name == "truncation":

@@ -8,7 +8,7 @@ from fpstab.experiments.paper.table import COLUMNS, Entry, Row
 from fpstab.experiments.paper.verdicts import Claim, Evidence
 from fpstab.reporting.summary import count, number, printable
 
-TABLE_NOTE = "In brackets: the paper's figure.  *: stopped before it converged."
+TABLE_NOTE = "In brackets: the paper's figure.  *: not converged."
 
 
 def result_text(result: Result) -> str:

@@ -64,6 +64,21 @@ def test_orthogonalizations_are_counted_in_every_iteration():
     assert list(runs[FIXED].ends) == [10, 20, 30]
 
 
+def test_stalled_restarts_go_on_to_the_last_iteration():
+    shift = fpstab.Problem(sparse.csr_array(np.roll(np.eye(6), 1, 0)), np.eye(6)[0], "")
+    assert fpstab.solve(shift.A, shift.b, method="gmres", restart=2, maxiter=15).iterations < 30
+    runs = Adaptation((2,), has_short=False, iterations=30).run(shift, 0, None)[2]
+    assert runs[GMRES].iterations == 30
+
+
+def test_a_run_is_cut_at_its_first_small_error():
+    run = measure_run(SMALL, method="gmres", restart=10, maxiter=8, tol=0)
+    cut, errors = run.until(1e-6), run.history.backward_error
+    assert cut.error <= 1e-6 < errors[: cut.iterations - 1].min()
+    assert list(cut.ends) == [*range(10, cut.iterations, 10), len(cut.history.tau)]
+    assert run.until(0).history == run.history
+
+
 def test_a_matrix_that_allows_no_iteration_is_refused():
     with pytest.raises(fpstab.InputError, match="not one iteration"):
         measure_run(fpstab.Problem(sparse.csr_array([[0.0, 1], [0, 0]]), np.array([1.0, 0]), ""))

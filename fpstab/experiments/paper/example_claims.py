@@ -80,6 +80,7 @@ def figure_1(panels: dict[int, Runs]) -> list[Claim]:
                 truncated.error,
                 _theorem_1(truncated, if_saturated=1.0),
                 least=1 / SMALL,
+                most=SMALL,
             ),
         ),
     ]

@@ -75,9 +75,16 @@ class Adaptation:
 
         def curve(label: str, m: int) -> Run:
             cycles = math.ceil(self.iterations / m)
-            return measure(
-                restart=m, maxiter=cycles, tol=self.tol, left=self.left, **_METHODS[label]
-            )
+            options: dict[str, Any] = _METHODS[label] | {
+                "restart": m,
+                "maxiter": cycles,
+                "left": self.left,
+            }
+            run = measure(tol=self.tol, **options)
+            if run.error > self.tol > 0 and len(run.ends) < cycles:
+                # The solver gave up on stalled restarts, which the paper does not.
+                run = measure(tol=0, **options).until(self.tol)
+            return run
 
         panels = {}
         for m in self.lengths:

@@ -52,7 +52,7 @@ FIGURES = {
     "figure5": Recipe(
         "Figure 5: adaptive truncation, ill-conditioned",
         SHERMAN2,
-        Adaptation((50, 100, 400), tol=0, has_short=False),  # a tolerance would end stalled runs
+        Adaptation((50, 100, 400), tol=0, has_short=False),  # nothing converges here
         adaptive_claims.figure_5,
     ),
     "figure6": Recipe(

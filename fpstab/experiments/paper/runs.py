@@ -65,6 +65,14 @@ class Run:
         """The backward error after so many iterations, or at the end if that comes first."""
         return float(self.history.backward_error[:iteration][-1])
 
+    def until(self, tol: float) -> "Run":
+        """The run up to its first backward error of at most `tol`, if there is one."""
+        reached = np.flatnonzero(self.history.backward_error <= tol)
+        count = int(reached[0]) + 1 if len(reached) else self.iterations
+        cut = {name: v[:count] for name, v in vars(self.history).items() if np.ndim(v)}
+        ends = np.append(self.ends[self.ends < count], count)
+        return replace(self, history=replace(self.history, **cut), ends=ends)
+
 
 def measure_run(
     problem: Problem, progress: Progress = None, *, tau_over_x: bool = False, **options: Any
