@@ -83,6 +83,8 @@ def as_code(value: Any) -> str:
         triplets = entries.data.tolist(), tuple(index.tolist() for index in entries.coords)
         return f"scipy.sparse.coo_array({triplets}, {entries.shape})"
     if isinstance(value, np.ndarray):
+        if value.ndim == 2 and np.array_equal(value, np.diag(value.diagonal())):
+            return f"np.diag({value.diagonal().tolist()})"
         return f"np.array({value.tolist()})".replace("], [", "],\n [")
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {as_code(item)}" for key, item in value.items()) + "}"

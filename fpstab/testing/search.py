@@ -1,7 +1,6 @@
 """Search for the input on which a check comes closest to its bound, or passes it."""
 
 import contextlib
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -77,7 +76,8 @@ def worst_case(
     max_examples : int, default 500
         How many inputs to try. Shrinking a counterexample takes more.
     seed : int, default 0
-        The same seed repeats the search, with the same version of Hypothesis.
+        The same seed repeats the search in the same program. Hypothesis also draws on the
+        constants in your source files.
 
     Returns
     -------
@@ -93,37 +93,43 @@ def worst_case(
     max_examples = whole_number("max_examples", max_examples, 1)
     if not isinstance(cases, st.SearchStrategy):
         raise InputError(f"cases must be a strategy such as cases('fp32'), not {cases!r}")
-    found: list[tuple[Case, Check]] = []  # each worse than the one before
-    outcomes: list[bool] = []
-    violating: list[Case] = []
+    outcomes: list[tuple[Case, Check | None]] = []
 
     def climb(case: Case) -> Check | None:
         checks = [c for c in audit(case, constants=constants).checks if c.name == name]
         decided = [c for c in checks if c.verdict in (Verdict.HOLDS, Verdict.VIOLATED)]
         check = max(decided, key=_ratio, default=None)
         hypothesis.target(min(_ratio(check), 1e300) if check else -1.0)
-        if check and _ratio(check) > (_ratio(found[-1][1]) if found else -math.inf):
-            found.append((case, check))
         return check
 
-    def shrink(case: Case) -> None:
-        check = climb(case)
-        if check and check.verdict is Verdict.VIOLATED:
-            violating.append(case)  # Hypothesis ends by replaying the smallest
-            raise _Violation
-
-    _explore(lambda case: outcomes.append(climb(case) is not None), cases, max_examples, seed)
+    _explore(lambda case: outcomes.append((case, climb(case))), cases, max_examples, seed)
+    found = [(case, check) for case, check in outcomes if check]
     if not found:
         raise InputError(
             f"{name} neither held nor was violated on any of {len(outcomes)} inputs; audit one "
             "to see the reason"
         )
-    counterexample = None
-    if found[-1][1].verdict is Verdict.VIOLATED:  # the same seed leads to a violation again
-        with contextlib.suppress(_Violation):
+    violating = [case for case, check in found if check.verdict is Verdict.VIOLATED]
+    smallest = min(violating, key=_order, default=None)
+
+    def shrink(case: Case) -> None:
+        """Fail from the least order on. Another order has another sketch, so n shrinks badly."""
+        nonlocal smallest
+        check = climb(case)
+        if check and check.verdict is Verdict.VIOLATED and _order(case) <= least_order:
+            smallest = case  # Hypothesis ends by replaying the smallest
+            raise _Violation
+
+    if smallest:
+        least_order = _order(smallest)
+        with contextlib.suppress(_Violation):  # the same seed leads to the same inputs
             _explore(shrink, cases, max_examples, seed)
-        counterexample = violating[-1] if violating else found[-1][0]
-    return WorstCase(*found[-1], counterexample, len(outcomes), sum(outcomes))
+    worst = max(found, key=lambda pair: _ratio(pair[1]))
+    return WorstCase(*worst, smallest, len(outcomes), len(found))
+
+
+def _order(case: Case) -> int:
+    return len(case.b)
 
 
 def _ratio(check: Check) -> float:

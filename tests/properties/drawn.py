@@ -11,6 +11,8 @@ from fpstab.arithmetic.formats import FORMATS
 IS_LONG = settings.default.max_examples == settings.get_profile("long").max_examples
 VERDICTS = Counter()  # of (check, verdict), over the audits of test_audits.py
 AUDITS = Counter()  # of formats
+RATIOS = {}  # the largest measured/bound of test_sharpness.py
+MODERATE = [name for name in testing.FAMILIES if not name.startswith("near_")]
 
 # Every other rounding, FMA and each accumulator compiles kernels of its own.
 PLAIN = {

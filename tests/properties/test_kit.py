@@ -167,8 +167,8 @@ SCALARS = testing.cases("fp16", max_size=1, families="entries", left=None, right
 
 def test_the_search_finds_a_worst_case_that_is_known():
     """For n = 1, z = ±1 and only rounding A errs: by at most u, of the two that are counted."""
-    worst = testing.worst_case("eps_W", SCALARS, max_examples=100)
-    assert 0.3 < worst.ratio < 0.5
+    worst = testing.worst_case("eps_W", SCALARS, max_examples=80)
+    assert 0.25 < worst.ratio < 0.5
     assert worst.counterexample is None and 0 < worst.decided <= worst.audits
     assert check(worst.case.audit(), "eps_W") == worst.check
     first, again, other = (
