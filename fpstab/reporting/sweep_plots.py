@@ -14,8 +14,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from fpstab.analysis.measure import EPS_KEYS
+from fpstab.arithmetic.formats import parse_format
+from fpstab.arithmetic.steps import as_assignment, describe
 from fpstab.errors import InputError, choice
 from fpstab.experiments.rows import Row
+from fpstab.experiments.study import assignment_text
 from fpstab.experiments.table import SweepTable, records
 from fpstab.reporting.figures import literal, new_figure
 from fpstab.reporting.groups import grouped, known, label, varied
@@ -44,18 +47,24 @@ def default_axis(rows: Sequence[Row]) -> str:
 def series_of(rows: Sequence[Row], against: str) -> dict[str, list[Row]]:
     """Rows that only their seed, or what moves them along the axis, sets apart."""
     along: tuple[str, ...] = AXES[against][1]
-    if against == "u":  # another rounding or summation is another curve
+    if against == "u":  # another mix of steps, rounding or summation is another curve
         along = ("step_precision",) if rows[0]["step"] else along
-        rows = [row | {"with": _variant(row[along[0]] or "")} for row in rows]
+        rows = [row | {"in": _variant(row[along[0]] or row["precision"])} for row in rows]
     names = [name for name in varied(rows) if name not in along]
-    names += varied(rows, ["with"] * (against == "u"))
+    names += varied(rows, ["in"] * (against == "u"))
     groups = (group for group in grouped(rows, names) if known(group, "backward_error"))
     return {label(group[0], names): group for group in groups}
 
 
 def _variant(precision: str) -> str:
-    words = (word for entry in precision.split(",") for word in entry.split(":")[1:])
-    return ":".join(dict.fromkeys(words)) or "plain arithmetic"
+    """What is left of an assignment without its coarsest format, which sets u."""
+    names = {step: describe(p).split(":") for step, p in as_assignment(precision).items()}
+    coarsest = max((name[0] for name in names.values()), key=lambda name: parse_format(name).u)
+    shapes = {
+        step: ":".join(["u" if format == coarsest else format, *words])
+        for step, (format, *words) in names.items()
+    }
+    return assignment_text(shapes)
 
 
 def plot_errors(

@@ -101,10 +101,14 @@ def test_each_axis(against):
     assert not others and curve.get_xdata().tolist() == sorted(table[against])
 
 
-def test_another_summation_is_another_curve():
-    precisions = [f"{format}{order}" for format in ("fp32", "fp16") for order in ("", ":recursive")]
+def test_another_mix_or_summation_is_another_curve():
+    precisions = [
+        shape.format(name)
+        for name in ("fp32", "fp16")
+        for shape in ("{}", "{}:recursive", "lsq={}")
+    ]
     figure = fpstab.sweep(matrix=A, precision=precisions, **SMALL).plot_errors()
-    assert [len(curve.get_xdata()) for curve, *_ in figure.axes[0].containers] == [2, 2]
+    assert [len(curve.get_xdata()) for curve, *_ in figure.axes[0].containers] == [2, 2, 2]
 
 
 def test_the_heat_map_has_the_largest_error_of_each_cell(table):
