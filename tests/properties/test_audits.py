@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from properties.drawn import AUDITS, IS_LONG, VERDICTS, cases, examples, precisions
+from properties.drawn import AUDITS, IS_LONG, MODERATE, VERDICTS, cases, examples, precisions
 
 import fpstab
 from fpstab import testing
@@ -93,9 +93,6 @@ def test_lemma_2_is_no_weaker_than_twice_theorem_1(case):
     assume(basis.met and math.isfinite(lemma))
     assume(not any("in units of" in check.reason for check in report.checks))
     assert lemma <= 2 * theorem
-
-
-MODERATE = [name for name in testing.FAMILIES if not name.startswith("near_")]
 
 
 @examples(25, 500)
