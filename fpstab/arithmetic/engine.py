@@ -127,7 +127,8 @@ class Engine(ABC):
         emax = wide.model.format.emax if wide.model.format else 15
         exponent = exponent_of(norms.norm(x))
         shift = 0 if abs(exponent) < emax // 4 - 8 else min((emax - 2) // 2, 8) - exponent
-        x = wide.round(shifted(x, shift)) if shift or self.accumulator else x
+        if shift or self.accumulator or self.is_random:  # a stream must advance alike at any scale
+            x = wide.round(shifted(x, shift))
         return self.round(shifted(wide.sqrt(wide.dot(x, x)), -shift))
 
     def matvec(self, matrix: RoundedMatrix, x: Array) -> Array:

@@ -8,12 +8,12 @@ from fpstab.arithmetic.precision import Precision
 from fpstab.arithmetic.steps import STEPS
 from fpstab.arithmetic.values import Array
 from fpstab.krylov.cycle import Cycle, Observer
+from fpstab.krylov.flexible import most_directions
 from fpstab.krylov.goal import Quality
 from fpstab.krylov.maps import Opaque, Permutation
 from fpstab.krylov.sketches import Hadamard, Sketch, SparseSketch
 
 _MP_EXPONENT_BITS = 11
-_OUTER_DIRECTIONS = 25
 
 
 def bits_of(precision: Precision) -> int:
@@ -54,7 +54,7 @@ def _operations(cycle: Cycle) -> dict[str, float]:
     is_sketched = cycle.sketch is not None
     sketches = k + 1 + k * (options.adaptive or options.basis == "rgs")
     own_qr = 4 * s * k * k if is_sketched and options.basis in ("select", "rgs") else 0
-    outer = product + n * (6 * min(cycle.index, _OUTER_DIRECTIONS) + 8)
+    outer = product + n * (6 * min(cycle.index, most_directions(n)) + 8)
     return {
         "residual": product + 2 * n + outer * (options.method == "fgmres"),
         "basis": 4 * n * cycle.basis.orthogonalizations + 3 * n * k + own_qr,

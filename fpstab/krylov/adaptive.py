@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fpstab.arithmetic.norms import norm
-from fpstab.arithmetic.values import Array, ratio, shifted, to_float
+from fpstab.arithmetic.values import Array, ratio, to_float
 from fpstab.krylov.cycle import Cycle
 
 _GROWTH = 1.1
@@ -20,8 +20,8 @@ class AdaptiveTruncation:
         self._cycle = cycle
         # The default is the machine epsilon, as in the authors' scripts.
         self._tol = 2 * setup.inner_u if setup.options.tol_tau is None else setup.options.tol_tau
-        # With M_L, τ̃ is not free of scale: undo what scaling did to it.
-        self._norm_A = float(shifted(setup.system.norm_scaled_A, setup.left.shift))
+        # τ̃ stands for τ̄, which divides by ‖Ad‖, but Cy is SM_L⁻¹Ad: take the gain of M_L⁻¹ out.
+        self._norm_A = setup.system.norm_scaled_A * ratio(norm(cycle.rhs), norm(cycle.r))
         self._sketches = np.zeros((setup.m, setup.rows))
         self._direction = np.zeros(setup.rows)
         self._tau = math.inf
@@ -41,10 +41,13 @@ class AdaptiveTruncation:
     def _norm_of_sketches(self, count: int) -> float:
         """Estimate ‖SZ‖ by power steps from the previous singular vector and the new column."""
         rows = self._sketches[:count]
-        newest = rows[-1] / (norm(rows[-1]) or 1.0)
-        v = self._direction + math.copysign(0.1, np.einsum("i,i", newest, self._direction)) * newest
-        gain = 0.0
         with np.errstate(all="ignore"):  # einsum, unlike BLAS, sums alike on any thread count
+            newest = rows[-1] / (norm(rows[-1]) or 1.0)
+            v = (
+                self._direction
+                + math.copysign(0.1, np.einsum("i,i", newest, self._direction)) * newest
+            )
+            gain = 0.0
             for _ in range(_POWER_STEPS):
                 weights = np.einsum("ij,j", rows, v / norm(v))
                 gain = norm(weights)

@@ -13,12 +13,16 @@ from fpstab.krylov.cycle import Cycle
 _FEWEST, _MOST, _BYTES = 10, 100, 1e9
 
 
+def most_directions(n: int) -> int:
+    """How many directions are kept for vectors of this length."""
+    return max(_FEWEST, min(_MOST, int(_BYTES / (16 * n))))
+
+
 class Directions:
     """Pairs (p, Ap) whose second members are orthonormal, in the `residual` precision."""
 
     def __init__(self, n: int) -> None:
-        capacity = max(_FEWEST, min(_MOST, int(_BYTES / (16 * n))))
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=capacity)
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=most_directions(n))
         self.orthogonalizations = 0
 
     def improve(self, cycle: Cycle) -> Array:

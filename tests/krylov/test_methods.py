@@ -242,3 +242,17 @@ def test_steps_draw_independent_random_numbers():
     b = np.random.default_rng(0).uniform(1, 1.9, n)
     cycle = one_cycle(sparse.eye_array(n), b, precision=precision, restart=1, sketch="none")
     assert abs(np.corrcoef(cycle.dW[:, 0], cycle.dx)[0, 1]) < 5 / np.sqrt(n)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"left": "jacobi", "adaptive": True, "truncation": 1}, {"precision": "bf16:stochastic"}],
+    ids=str,
+)
+def test_the_units_of_A_change_neither_truncation_nor_random_numbers(options):
+    A, b = uneven(8)
+    plain, scaled = (
+        fpstab.solve(A * factor, b, restart=20, maxiter=1, tol=0, **options).x * factor
+        for factor in (1, 2.0**60 if "left" in options else 2.0**20)
+    )
+    np.testing.assert_array_equal(plain, scaled)
