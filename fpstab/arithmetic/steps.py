@@ -93,6 +93,12 @@ def describe(arithmetic: Arithmetic) -> str:
     return f"{type(arithmetic).__name__}(u={float(arithmetic.u):.2g})"
 
 
+def assignment_text(assignment: Mapping[str, str]) -> str:
+    """The commonest precision, then the steps that differ, as `solve` reads it."""
+    usual = max(assignment.values(), key=list(assignment.values()).count)
+    return ",".join([usual, *(f"{s}={name}" for s, name in assignment.items() if name != usual)])
+
+
 def engine_for(arithmetic: Arithmetic) -> Engine:
     """Make the engine of a precision or of the user's own arithmetic."""
     if type(arithmetic) is Precision:

@@ -19,7 +19,7 @@ from fpstab.analysis import provenance
 from fpstab.analysis.audit import REFERENCES
 from fpstab.analysis.constants import as_constants
 from fpstab.arithmetic.precision import Precision
-from fpstab.arithmetic.steps import STEPS, as_assignment, as_precision
+from fpstab.arithmetic.steps import STEPS, as_assignment, as_precision, assignment_text
 from fpstab.errors import InputError, choice, switch, unknown
 from fpstab.experiments.subjects import Subject, load_subjects
 from fpstab.experiments.versioning import require_known_format
@@ -191,12 +191,6 @@ def _named(arithmetic: Any) -> str:
     if type(arithmetic) is not Precision:
         raise InputError(f"a sweep takes named precisions, not {type(arithmetic).__name__}")
     return str(arithmetic)
-
-
-def assignment_text(assignment: Mapping[str, str]) -> str:
-    """The commonest precision, then the steps that differ, as `solve` reads it."""
-    usual = max(assignment.values(), key=list(assignment.values()).count)
-    return ",".join([usual, *(f"{s}={name}" for s, name in assignment.items() if name != usual)])
 
 
 def _constants_text(constants: dict[str, float]) -> str | None:

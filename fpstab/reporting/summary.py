@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fpstab.analysis.results import Check, Report, Verdict
+from fpstab.arithmetic.steps import assignment_text
 from fpstab.arithmetic.values import ratio
 
 _LARGE_TAU = 1e3
@@ -98,9 +99,7 @@ def describe_method(settings: dict[str, Any]) -> str:
 
 def describe_precision(assignment: dict[str, str]) -> str:
     """The commonest precision, and the steps that differ from it."""
-    usual = Counter(assignment.values()).most_common(1)[0][0]
-    others = [f"{step}={name}" for step, name in assignment.items() if name != usual]
-    return printable(",".join([usual, *others]))
+    return printable(assignment_text(assignment))
 
 
 def findings(report: Report) -> list[str]:

@@ -15,10 +15,9 @@ from matplotlib.ticker import NullFormatter
 
 from fpstab.analysis.measure import EPS_KEYS
 from fpstab.arithmetic.formats import parse_format
-from fpstab.arithmetic.steps import as_assignment, describe
+from fpstab.arithmetic.steps import as_assignment, assignment_text, describe
 from fpstab.errors import InputError, choice
 from fpstab.experiments.rows import Row
-from fpstab.experiments.study import assignment_text
 from fpstab.experiments.table import SweepTable, records
 from fpstab.reporting.figures import literal, new_figure
 from fpstab.reporting.groups import grouped, known, label, varied
