@@ -58,6 +58,28 @@ def test_the_witness_is_exact_where_the_solve_cancels_the_errors_of_the_qr():
     assert check(report, "identities").verdict == "holds"
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"left": "jacobi", "adaptive": True, "truncation": 1}, {"precision": "bf16:stochastic"}],
+    ids=str,
+)
+def test_the_units_of_A_change_neither_the_truncation_nor_the_random_stream(options):
+    A, b = uneven(8)
+    plain, *others = (
+        fpstab.solve(A * 2.0**i, b, restart=20, maxiter=1, tol=0, scale="none", **options).x
+        * 2.0**i
+        for i in (0, 30, 60)
+    )
+    assert all(np.array_equal(x, plain) for x in others)
+
+
+def test_adaptive_truncation_survives_a_sketch_that_overflows():
+    A, b = uneven(4)
+    options = {"sketch": 64 * np.eye(16), "right": "jacobi", "adaptive": True, "scale": "none"}
+    report = fpstab.audit(A * 2.0**-1025, b * 2.0**-1025, restart=3, **options)
+    assert report.ok and report.solution.converged  # only τ̃ uses SZ; a warning would be an error
+
+
 def with_tiny_entry():
     A, b = uneven()
     A.data[1], b[0] = 1e-7, 1e-7
