@@ -10,9 +10,14 @@ import numpy as np
 import fpstab
 
 
-def system(points: int = 500) -> tuple[Any, Any]:
-    """2-D convection-diffusion with n = points², and a random b."""
+def system(points: int = 500, *, varying: bool = False) -> tuple[Any, Any]:
+    """2-D convection-diffusion with n = points², and a random b.
+
+    Constant coefficients are stored only once, so `varying` shows what other matrices get.
+    """
     A = fpstab.gallery.convection_diffusion_2d(points).A
+    if varying:
+        A.data *= np.random.default_rng(1).uniform(0.99, 1.01, A.nnz)
     return A, np.random.default_rng(0).standard_normal(A.shape[0])
 
 

@@ -28,16 +28,15 @@ def main() -> None:
             sketch: seconds(partial(fpstab.solve, A, b, tol=0, sketch=sketch, **cycle), 7)
             for sketch in ("srht", "countsketch")
         }
+        work = f"fp64 cycle, m = {m}"
         fastest = min(ours, key=lambda sketch: ours[sketch])
         for peer, theirs in peers.items():
+            faster(f"{work}, SRHT", ours["srht"], peer, theirs, srht_target)
             faster(
-                f"fp64 cycle, m = {m}, fastest sketch ({fastest})",
-                ours[fastest],
-                peer,
-                theirs,
-                fastest_target,
+                f"{work}, fastest sketch: {fastest}", ours[fastest], peer, theirs, fastest_target
             )
-            faster(f"fp64 cycle, m = {m}, SRHT", ours["srht"], peer, theirs, srht_target)
+        varying = seconds(partial(fpstab.solve, *system(varying=True), tol=0, **cycle), 7)
+        faster(f"{work}, SRHT, varying coefficients", varying, "SciPy", peers["SciPy"], srht_target)
         audit = seconds(partial(fpstab.audit, A, b, tol=0, precision=audited, **cycle), 3)
         at_most(
             f"{audited} cycle, m = {m}, fully audited",

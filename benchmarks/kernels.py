@@ -48,10 +48,11 @@ def main() -> None:
             target,
         )
 
-    theirs = seconds(lambda: A @ x, 200)
-    for name, engine, target in [
-        ("fp16", build_engine(Precision("fp16")), 3),
-        ("Double-double", CompensatedReference(), 2),
-    ]:
-        ours = seconds(partial(engine.matvec, engine.load(SparseMatrix(A)), x), 200)
-        at_most(f"{name} sparse product", ours, "SciPy in fp64", theirs, target)
+    for kind, matrix in (("", A), (", varying coefficients", system(varying=True)[0])):
+        theirs = seconds(partial(matrix.dot, x), 200)
+        for name, engine, target in [
+            ("fp16", build_engine(Precision("fp16")), 3),
+            ("Double-double", CompensatedReference(), 2),
+        ]:
+            ours = seconds(partial(engine.matvec, engine.load(SparseMatrix(matrix)), x), 200)
+            at_most(f"{name} sparse product{kind}", ours, "SciPy in fp64", theirs, target)

@@ -33,7 +33,8 @@ def mpfr(exponent_bits, fraction_bits, rounding, operation, *operands):
 
 
 def assert_same_bits(actual, expected):
-    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    with np.errstate(invalid="ignore"):  # mpmath 1.3 makes its NaN as inf / inf
+        actual, expected = np.asarray(actual, float), np.asarray(expected, float)
     np.testing.assert_array_equal(actual, expected)
     numbers = ~np.isnan(expected)
     np.testing.assert_array_equal(np.signbit(actual[numbers]), np.signbit(expected[numbers]))

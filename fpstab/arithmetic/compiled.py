@@ -131,7 +131,7 @@ class CompiledEngine(ElementwiseEngine):
         else:
             tiles, values = matrix.exact.tiles, matrix.tiled_values
             arguments = self._wide, self._order, tiles, values, x, out, at
-            flags = in_parts(sparse.product_by_tiles, arguments, len(tiles.starts) - 1, len(values))
+            flags = in_parts(sparse.product_by_tiles, arguments, len(tiles.starts) - 1, csr.nnz)
         self._flags |= flags | matrix.flags
         return self._narrowed(out)
 
@@ -166,9 +166,10 @@ class CompiledEngine(ElementwiseEngine):
 
     def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array]:
         """Modified Gram-Schmidt against some rows: what is left of w, and the coefficients."""
-        w, h, at = w.copy(), np.empty(len(vectors)), self._next_stream()
-        self._flags |= dense.project_out(self.rounder, self._wide, self._order, vectors, w, h, at)
-        return w, h
+        rest, h = np.empty(len(w)), np.empty(len(vectors))
+        arguments = self._order, vectors, w, rest, h, self._next_stream()
+        self._flags |= dense.project_out(self.rounder, self._wide, *arguments)
+        return rest if len(vectors) else w, h
 
     def reflector(self, c: Array, v: Array) -> tuple[Any, Any]:
         """Find (I − τvvᵀ)c = βe₁. Fill in v, and return τ and β; τ = 0 if c is βe₁ already."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fpstab.arithmetic.kernels.lanes import LANES
-from fpstab.arithmetic.kernels.sparse import Tiles, lay_out
+from fpstab.arithmetic.kernels.sparse import Entries, Tiles, lay_out
 from fpstab.arithmetic.values import Array
 
 _WINDOW = 4096  # rows are regrouped only within a window, so that x is still read locally
@@ -21,7 +21,7 @@ class SparseMatrix:
         self.csr = csr
         self.lengths = np.diff(csr.indptr)
         self.longest_row = int(self.lengths.max(initial=0))
-        self._tiled_data: Array | None = None
+        self._tiled_data: Entries | None = None
 
     @cached_property
     def tiles(self) -> Tiles:
@@ -46,11 +46,11 @@ class SparseMatrix:
         runs, columns = np.empty(terms[-1], np.int64), np.empty_like(self.csr.indices)
         return Tiles(rows, starts, slots, terms, runs, columns)
 
-    def tiled(self, values: Array) -> Array:
+    def tiled(self, values: Array) -> Entries:
         """Put entries from CSR order into that of `tiles`, whose columns this completes."""
         if values is self.csr.data and self._tiled_data is not None:
             return self._tiled_data
-        out = np.empty_like(values)
+        out = Entries(np.empty(len(self.tiles.runs)), np.empty_like(values))
         lay_out(self.csr.indptr, self.csr.indices, values, self.tiles, out)
         if values is self.csr.data:
             self._tiled_data = out
@@ -66,6 +66,6 @@ class RoundedMatrix:
     flags: int
 
     @cached_property
-    def tiled_values(self) -> Array:
+    def tiled_values(self) -> Entries:
         """The entries in the order of `exact.tiles`."""
         return self.exact.tiled(self.values)

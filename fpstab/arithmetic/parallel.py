@@ -12,7 +12,7 @@ from typing import Any
 from fpstab.errors import InputError
 
 THREADS_VARIABLE = "FPSTAB_THREADS"
-_WORK_PER_THREAD = 400_000  # operations; less is done before a thread has woken
+_WORK_PER_THREAD = 2_000_000  # operations; with fewer, waking a thread costs what it gains
 _MOST_THREADS = 8
 
 

@@ -11,7 +11,10 @@ Array = NDArray[Any]
 
 def to_float(x: Any) -> Array:
     """Convert to float64, without a copy if it is that already."""
-    return np.asarray(x, dtype=np.float64)
+    if not is_mp(x):
+        return np.asarray(x, dtype=np.float64)
+    with np.errstate(all="ignore"):  # mpmath raises the hardware's flags on its way to inf and NaN
+        return np.asarray(x, dtype=np.float64)
 
 
 def is_mp(x: Any) -> bool:

@@ -28,7 +28,9 @@ def ragged_matrix(rng, size):
     band = sparse.diags_array([1.0] * 3, offsets=[0, 1, 7], shape=(size, size)).toarray()
     band[size // 2 :] = rng.random((size - size // 2, size)) < 6 / size
     band[-1], band[-2] = 1, 0
-    return sparse.csr_array(band * rng.standard_normal((size, size)))
+    values = rng.standard_normal((size, size))
+    np.fill_diagonal(values, 0.3)  # a constant coefficient, which is stored once
+    return sparse.csr_array(band * values)
 
 
 def results(engine, plain=False, size=70):
@@ -150,8 +152,9 @@ def test_plain_fp64_differs_only_in_the_order_of_long_sums(size):
 
 @pytest.mark.parametrize("precision", ["fp64", "fp16", "bf16:stochastic"])
 def test_no_result_depends_on_the_number_of_threads(precision, monkeypatch):
-    A = SparseMatrix(gallery.convection_diffusion_2d(520).A)
-    vectors = np.random.default_rng(0).standard_normal((5, 520**2))
+    monkeypatch.setattr("fpstab.arithmetic.parallel._WORK_PER_THREAD", 10_000)
+    A = SparseMatrix(gallery.convection_diffusion_2d(150).A)
+    vectors = np.random.default_rng(0).standard_normal((5, 150**2))
     outputs = []
     for threads in "1", "3":
         monkeypatch.setenv("FPSTAB_THREADS", threads)

@@ -20,15 +20,23 @@ def _subtract_multiple(r: Rounder, v: Array, weight: Any, x: Array, at: int) -> 
 
 @kernel
 def project_out(
-    r: Rounder, wide: Rounder, order: int, vectors: Array, w: Array, h: Array, at: int
+    r: Rounder, wide: Rounder, order: int, vectors: Array, w: Array, rest: Array, h: Array, at: int
 ) -> int:
-    """Modified Gram-Schmidt: overwrite w with its rest, and h with the coefficients."""
+    """Modified Gram-Schmidt: set `rest` to what is left of w, and h to the coefficients."""
     flags = 0
     work = workspace(len(w), w)
     for j in range(len(vectors)):
         total, f1 = sum_products(wide, order, vectors[j], w, work, at + 2 * len(w) + 1)
         h[j], f2 = rounded(r, total, at)
-        flags |= f1 | f2 | _subtract_multiple(r, vectors[j], h[j], w, at + 1)
+        flags |= f1 | f2
+        if j == 0:  # saves copying w; a loop that may or may not be in place is not vectorised
+            v, weight = vectors[0], -h[0]
+            for i in range(len(w)):
+                rest[i], raised = mul_add(r, v[i], weight, w[i], at + 1 + 2 * i)
+                flags |= raised
+            w = rest
+        else:
+            flags |= _subtract_multiple(r, vectors[j], h[j], rest, at + 1)
         at += DRAWS * len(w)
     return flags
 

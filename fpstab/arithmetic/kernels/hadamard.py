@@ -12,7 +12,8 @@ from fpstab.arithmetic.kernels.operations import Rounder, add
 from fpstab.arithmetic.values import Array
 
 WIDTH = 32
-_BLOCK = 32768
+_CHUNK = 2048  # fits the first-level cache
+_BLOCK = 32768  # and this the second
 
 
 @subroutine
@@ -61,6 +62,14 @@ def _transform(r: Rounder, x: Array, stride: int, at: int) -> int:
 
 
 @subroutine
+def _load(values: Array, signs: Array, part: Array) -> None:
+    for i in range(len(values)):
+        part[i] = -values[i] if signs[i] < 0 else values[i]
+    for i in range(len(values), len(part)):
+        part[i] = 0.0
+
+
+@subroutine
 def _half_butterfly(r: Rounder, a: Array, b: Array, subtract: bool, at: int) -> int:
     flags = 0
     for i in range(len(a)):
@@ -75,22 +84,25 @@ def selected_entries(
 ) -> int:
     """Set out to the entries `rows` of H(signs·x), with x padded by zeros to `size`."""
     flags = 0
-    width, length = min(WIDTH, size), min(_BLOCK, size)
+    width, chunk = min(WIDTH, size), min(_CHUNK, size)
+    length = chunk  # of a block: the fewer the rows, the sooner pruning pays
+    while length < min(size, _BLOCK, 4 * WIDTH * len(rows)):
+        length *= 2
     depth = 1
     while length << (depth - 1) < size:
         depth += 1
-    block = np.empty(length, out.dtype)
+    storage = np.empty(length + 8, out.dtype)
+    offset = -np.int64(storage.ctypes.data) % 64 // storage.itemsize  # to a cache line
+    block = storage[offset : offset + length]
     partial = np.empty((depth, len(rows), width), out.dtype)
     top = -1
     for number in range(size // length):
-        values = x[number * length : (number + 1) * length]
-        flips = signs[number * length : (number + 1) * length]
-        for i in range(len(values)):
-            block[i] = -values[i] if flips[i] < 0 else values[i]
-        for i in range(len(values), length):
-            block[i] = 0.0
-        flags |= _transform(r, block, width, at)
-        at += 16 * length
+        for start in range(0, length, chunk):
+            part, first = block[start : start + chunk], number * length + start
+            _load(x[first : first + chunk], signs[first : first + chunk], part)
+            flags |= _transform(r, part, width, at + 16 * start)
+        flags |= _transform(r, block, chunk, at + 16 * length)
+        at += 32 * length
 
         top += 1
         for k, row in enumerate(rows):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpstab.arithmetic.jit import kernel, subroutine
+from fpstab.arithmetic.jit import in_place_kernel, kernel, subroutine
+from fpstab.arithmetic.kernels.bits import to_bits
 from fpstab.arithmetic.kernels.lanes import DEPTH, LANES, add_term
 from fpstab.arithmetic.kernels.operations import Rounder, add, div, mul, mul_add, rounded
 from fpstab.arithmetic.kernels.sums import DRAWS, sum_products, workspace
@@ -43,22 +44,34 @@ def product_by_rows(
     return flags
 
 
-@kernel
-def lay_out(indptr: Array, indices: Array, data: Array, tiles: Tiles, out: Array) -> None:
-    """Store `data` tile by tile and term by term in `out`, and fill in the tiles' columns."""
+class Entries(NamedTuple):
+    """A matrix's values in the order of its tiles."""
+
+    shared: Array  # for each term, its value if all the tile's rows have the same, else NaN
+    values: Array  # of the other terms. A stencil with constant coefficients hardly touches these
+
+
+@in_place_kernel
+def lay_out(indptr: Array, indices: Array, data: Array, tiles: Tiles, out: Entries) -> None:
+    """Store `data` tile by tile and term by term, and fill in the tiles' columns."""
     for tile in range(len(tiles.starts) - 1):
         members = tiles.rows[tiles.starts[tile] : tiles.starts[tile + 1]]
         slot = tiles.slots[tile]
-        for j in range(tiles.terms[tile + 1] - tiles.terms[tile]):
-            first = indices[indptr[members[0]] + j]
-            is_run = True
+        for term in range(tiles.terms[tile], tiles.terms[tile + 1]):
+            j = term - tiles.terms[tile]
+            column, value = indices[indptr[members[0]] + j], data[indptr[members[0]] + j]
+            is_run = is_shared = True
             for i in range(len(members)):
                 source = np.uint64(indptr[np.uint64(members[i])] + j)
-                out[np.uint64(slot + i)] = data[source]
-                is_run &= indices[source] == first + i
-            tiles.runs[tiles.terms[tile] + j] = first if is_run else -1
+                is_run &= indices[source] == column + i
+                is_shared &= to_bits(data[source]) == to_bits(value)
+            is_shared &= value == value
+            tiles.runs[term] = column if is_run else -1
+            out.shared[term] = value if is_shared else np.nan
             for i in range(0 if is_run else len(members)):
                 tiles.columns[slot + i] = indices[indptr[members[i]] + j]
+            for i in range(0 if is_shared else len(members)):
+                out.values[slot + i] = data[indptr[members[i]] + j]
             slot += len(members)
 
 
@@ -67,7 +80,7 @@ def product_by_tiles(
     r: Rounder,
     order: int,
     tiles: Tiles,
-    values: Array,
+    entries: Entries,
     x: Array,
     out: Array,
     at: int,
@@ -79,7 +92,7 @@ def product_by_tiles(
     partial = np.empty((DEPTH, LANES), out.dtype)
     gathered = np.empty(LANES, x.dtype)
     for tile in range(first_tile, stop):
-        flags |= _tile(r, order, tiles, tile, values, x, out, partial, gathered, at)
+        flags |= _tile(r, order, tiles, tile, entries, x, out, partial, gathered, at)
     return flags
 
 
@@ -89,7 +102,7 @@ def _tile(
     order: int,
     tiles: Tiles,
     tile: int,
-    values: Array,
+    entries: Entries,
     x: Array,
     out: Array,
     partial: Array,
@@ -107,8 +120,12 @@ def _tile(
             for i in range(lanes):
                 gathered[i] = x[np.uint64(wanted[i])]
         operands = gathered[:lanes] if first < 0 else x[first : first + lanes]
-        entries = values[slot : slot + lanes]
-        flags |= add_term(r, order, j, count, entries, operands, partial, at + term * DRAWS * LANES)
+        shared, here = entries.shared[term + j], at + term * DRAWS * LANES
+        if shared == shared:
+            flags |= add_term(r, order, j, count, operands, shared, partial, here)
+        else:
+            values = entries.values[slot : slot + lanes]
+            flags |= add_term(r, order, j, count, operands, values, partial, here)
         slot += lanes
     total = partial[0]
     if count > 0 and members[lanes - 1] - members[0] == lanes - 1:
