@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fpstab.krylov.outcome import Outcome, Solution
     from fpstab.krylov.restarts import solve
     from fpstab.problems.problem import Problem
-    from fpstab.problems.readers import read_problem
+    from fpstab.problems.readers import FileWarning, read_problem, read_vector
     from fpstab.reporting.export import load_report
 
 __version__ = "0.1.0"
@@ -30,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Arithmetic",
     "Check",
+    "FileWarning",
     "InputError",
     "Outcome",
     "Precision",
@@ -43,6 +44,7 @@ __all__ = [
     "ilu0",
     "load_report",
     "read_problem",
+    "read_vector",
     "sgmres",
     "solve",
     "sweep",
@@ -52,6 +54,7 @@ __all__ = [
 _HOMES = {
     "Arithmetic": "arithmetic.custom",
     "Check": "analysis.results",
+    "FileWarning": "problems.readers",
     "InputError": "errors",
     "Outcome": "krylov.outcome",
     "Precision": "arithmetic.precision",
@@ -64,6 +67,7 @@ _HOMES = {
     "ilu0": "krylov.factorizations",
     "load_report": "reporting.export",
     "read_problem": "problems.readers",
+    "read_vector": "problems.readers",
     "sgmres": "krylov.drop_in",
     "solve": "krylov.restarts",
     "sweep": "experiments.sweeps",

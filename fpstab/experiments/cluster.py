@@ -17,7 +17,7 @@ def run_on_cluster(runs: list[Run], finish: Callable[[Run, Row], None], schedule
     try:
         import distributed
     except ImportError:
-        raise InputError("a cluster needs dask.distributed: install fpstab[distributed]") from None
+        raise InputError("a cluster needs dask.distributed: pip install distributed") from None
 
     with _connected(distributed, scheduler) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")

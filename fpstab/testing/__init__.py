@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 if find_spec("hypothesis") is None:
-    raise ImportError("fpstab.testing needs Hypothesis: pip install 'fpstab[testing]'")
+    raise ImportError("fpstab.testing needs Hypothesis: pip install hypothesis")
 
 from fpstab.testing.assertions import assert_holds, assert_stable
 from fpstab.testing.case import Case

@@ -226,4 +226,4 @@ def test_only_the_kit_needs_hypothesis():
         "import sys; sys.modules['hypothesis'] = None; import fpstab; fpstab.audit; fpstab.testing"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert result.stderr.strip().endswith("pip install 'fpstab[testing]'")
+    assert result.stderr.strip().endswith("pip install hypothesis")

@@ -26,9 +26,7 @@ _BYTES_PER_SECOND = 5e6
 def read_matlab73(data: bytes) -> Contents:
     """Read the numeric variables, and the numeric fields of scalar structs."""
     if importlib.util.find_spec("h5py") is None:
-        raise InputError(
-            "MATLAB 7.3 files need h5py: install fpstab[hdf5], or save the file with -v7"
-        )
+        raise InputError("MATLAB 7.3 files need h5py: pip install h5py, or save the file with -v7")
     answer, arrays = _ask_worker(data, _FIRST_ALLOWANCE)
     require_memory(4.0 * min(answer["size"], 1e300), "loading the variables", SIZE_ADVICE)
     if answer["size"] > _FIRST_ALLOWANCE:
