@@ -38,7 +38,8 @@ def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr
 def _checked_copy(given: Any) -> Any:
     """Check the indices, which compiled code trusts, and widen before duplicates are summed."""
     if given.format == "coo":
-        return sparse.coo_array((given.data.astype(np.float64), given.coords), given.shape)
+        values = given.data.astype(np.float64, copy=False)
+        return sparse.coo_array((values, given.coords), given.shape).tocsr()
     if given.format not in ("csr", "csc", "bsr"):
         return given.astype(np.float64)
     copy = given.copy()

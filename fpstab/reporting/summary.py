@@ -30,7 +30,7 @@ class CheckSummary:
 
 
 def summarize(report: Report) -> list[CheckSummary]:
-    """For each check pick a violation, else where it holds most narrowly, else the last cycle."""
+    """For each check pick a violation, else the worst case that holds, else the last cycle."""
     summaries = []
     for name in dict.fromkeys(check.name for check in report.checks):
         checks = [check for check in report.checks if check.name == name]
@@ -39,9 +39,14 @@ def summarize(report: Report) -> list[CheckSummary]:
         leading = [check for check in checks if check.verdict is next(iter(counts))]
         shown = leading[-1]
         if shown.verdict in (Verdict.VIOLATED, Verdict.HOLDS):
-            shown = max(leading, key=lambda check: ratio(check.measured, check.bound))
+            shown = max(leading, key=_severity)
         summaries.append(CheckSummary(shown, counts))
     return summaries
+
+
+def _severity(check: Check) -> float:
+    """An ε is quoted at its largest; any other check where it comes closest to its bound."""
+    return check.measured if check.name.startswith("eps_") else ratio(check.measured, check.bound)
 
 
 def printable(text: object) -> str:

@@ -45,8 +45,8 @@ def _audit_view(report: Report) -> View:
     panels = {name: partial(_alone, draw, report) for name, draw in _PANELS.items()}
     checks = _checks(report)
     how_to_read = (
-        "Each check shows a violation if it has one, else the cycle in which it holds most "
-        "narrowly, else the last. An ε is a multiple of its step's u. A dash is not measured."
+        "Each check shows a violation if it has one, else the worst cycle in which it holds, "
+        "else the last. An ε is a multiple of its step's u. A dash is not measured."
     )
     sections = [
         Section("Checks", checks, remarks=[how_to_read]),

@@ -23,10 +23,9 @@ def checked_indices(
     indices: NDArray[Any], count: int, axis: str, *, base: int, locate: Locate = by_position
 ) -> NDArray[Any]:
     """Return indices into `count` rows or columns, counted from 0 instead of from `base`."""
-    wrong = (indices < base) | (indices >= count + base)
-    if indices.dtype.kind not in "iu":
-        wrong |= indices != np.floor(indices)
-    if wrong.any():
+    is_whole = indices.dtype.kind in "iu" or (indices == np.floor(indices)).all()
+    if indices.size and not (is_whole and base <= indices.min() and indices.max() < count + base):
+        wrong = (indices < base) | (indices >= count + base) | (indices != np.floor(indices))
         at = int(wrong.argmax())
         hint = "; indices count from 1" if indices[at] == 0 and base else ""
         raise InputError(
