@@ -1,0 +1,70 @@
+"""The manual's examples and links, the public names, and the direction of imports."""
+
+import ast
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import fpstab
+from fpstab.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = [
+    "arithmetic",
+    "problems",
+    "krylov",
+    "analysis",
+    "experiments",
+    "reporting",
+    "testing",
+    "cli",
+]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+def test_the_readme_shows_a_real_report():
+    command, shown = blocks(PAGES[0], "console")[0].split("\n", 1)
+    printed = CliRunner().invoke(app, shlex.split(command)[2:]).stdout
+    # The self-check's figure is rounding noise of the machine's own BLAS.
+    steady = [re.sub(r"identities +\S+", "identities", text).split() for text in (shown, printed)]
+    assert steady[0] == steady[1]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    for module in (fpstab, fpstab.gallery, fpstab.testing):
+        for name in module.__all__:
+            assert getattr(module, name).__doc__
+            assert re.search(rf"`(\w+\.)*{name}\b", reference), name
+
+
+def test_each_folder_imports_only_from_those_above_it():
+    backwards = []
+    for level, layer in enumerate(LAYERS):
+        for path in (ROOT / "fpstab" / layer).rglob("*.py"):
+            for node in ast.parse(path.read_text("utf-8")).body:
+                names = [node.module] if isinstance(node, ast.ImportFrom) else []
+                below = tuple(f"fpstab.{name}" for name in LAYERS[level + 1 :])
+                backwards += [(path.name, name) for name in names if name.startswith(below)]
+    assert backwards == []
