@@ -129,5 +129,5 @@ def test_a_scheduler_that_is_not_there():
 
 def test_a_cluster_needs_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(fpstab.InputError, match=r"fpstab\[distributed\]"):
+    with pytest.raises(fpstab.InputError, match="pip install distributed"):
         fpstab.sweep(**STUDY, scheduler=object())

@@ -152,7 +152,7 @@ def test_a_crash_or_hang_of_hdf5_is_an_input_error(read, write, monkeypatch, scr
 def test_matlab73_without_h5py_names_the_extra(read, monkeypatch):
     data = mat73({"A": T})
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"fpstab\[hdf5\]"):
+    with pytest.raises(InputError, match="pip install h5py"):
         read(data)
 
 
