@@ -53,7 +53,7 @@ def _eps_check(m: Measurements, key: str, name: str, limit: float, bound: Bound)
     least = m.eps_sls_lower if key == "sls" else measured
     excuse = "the bracket does not decide"
     if exceeds(least, limit):
-        excuse = eps_excuse(key, m, least, limit, bound.worst)
+        excuse = eps_excuse(key, m, least, limit)
     check = judge(
         name,
         measured,
@@ -101,13 +101,15 @@ def embedding_check(m: Measurements, constants: dict[str, float]) -> Check:
     can be violated.
     """
     gains = f"σ(S) from {m.span.sigma_min:.2g} to {m.span.sigma_max:.2g}" if m.span else ""
+    if m.span and m.span.W.is_saturated:
+        gains += " (estimated on a nearby span, as κ(W) is saturated)"
     return judge(
         "embedding",
         embedding_epsilon(m),
         constants.get("embedding", 1.0),
         statement=f"S is an ε-embedding of [b, W], with {gains}",
         missing=why_missing(m, "WS"),
-        trivial=math.inf,
+        trivial=1.0 if "embedding" in constants else math.inf,
         hypotheses=() if "embedding" in constants else (embeds(m),),
     )
 

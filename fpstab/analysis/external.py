@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fpstab.analysis import provenance
+from fpstab.analysis import provenance, tall_qr
 from fpstab.analysis.audit import REFERENCES, is_near_the_ends
 from fpstab.analysis.constants import as_constants
 from fpstab.analysis.geometry import FP64_SATURATION
@@ -18,7 +18,7 @@ from fpstab.analysis.record import Record
 from fpstab.analysis.results import CycleReport, History, Report, Verdict
 from fpstab.analysis.threads import measuring
 from fpstab.arithmetic.formats import FP64
-from fpstab.arithmetic.norms import norm
+from fpstab.arithmetic.norms import norm, row_norms
 from fpstab.arithmetic.reference import MpReference, Reference, reference_for
 from fpstab.arithmetic.steps import as_assignment, describe, engine_for
 from fpstab.arithmetic.values import Array, ratio
@@ -113,7 +113,7 @@ def audit_steps(
     goal = Goal(system, tol, engines["residual"])
     with measuring():
         m = measure(record, measurer, LeftNorms(), switch("keep", keep))
-        cycle = judge_cycle(m, constants)
+        cycle = judge_cycle(m, constants, norms_of_y=_norms_of_y(m))
         solution = _solution(record, goal)
         history = _history(m, solution)
     settings = {
@@ -179,6 +179,16 @@ def _checked_arrays(n: int, given: dict[str, Any]) -> dict[str, Any]:
     if sizes.get("k", (0,))[0] > min(n, sizes.get("s", (n,))[0]):
         raise InputError(f"k = {sizes['k'][0]} columns need at least as many rows in Z, W and C")
     return arrays
+
+
+def _norms_of_y(m: Measurements) -> list[float]:
+    """‖y‖ after each iteration. Only the last was handed over; C and g give the others."""
+    C, g, k = m.record.C, m.record.g, m.record.k
+    if C is None or g is None:
+        return [math.nan] * (k - 1) + [m.norm_y]
+    R = tall_qr.in_fp64([*C, g], None, 0)[0]
+    solutions = np.cumsum(tall_qr.invert(R[:k, :k]) * R[:k, k], axis=1)  # column j: T_j⁻¹(Qᵀg)_j
+    return [*row_norms(solutions.T[:-1]).tolist(), m.norm_y]
 
 
 def _notes(m: Measurements, cycle: CycleReport) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from fpstab.analysis import tall_qr
 from fpstab.arithmetic.norms import norm
 from fpstab.arithmetic.reference import MpReference, Reference
-from fpstab.arithmetic.values import Array, exponent_of, is_mp, ratio, shifted, to_float
+from fpstab.arithmetic.values import Array, exponent_of, is_mp, ratio, shifted
 from fpstab.krylov.sketches import Identity, Sketch
 
 FP64_SATURATION = 1e15
@@ -71,6 +71,11 @@ class Triangle:
     def cond(self) -> float:
         """κ₂."""
         return self.sigma_max / self.sigma_min if self.sigma_min else math.inf
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether κ₂ is too large to be resolved."""
+        return self.cond > self.saturation
 
     @cached_property
     def growth(self) -> tuple[Array, Array]:
@@ -138,14 +143,17 @@ def span_of(
     resolves distances of b̂ from the range of Ŵ far below the roundoff of fp64.
     """
     k, n = W.shape
-    rank = min(k + bool(to_float(residual).any()), n)
+    lowered = reference.lower(residual)
+    rank = min(k + bool(lowered.any()), n)
     S = None if isinstance(S, Identity) else S
-    full, SQ = _factor([*W, residual, rhs], reference, S, rank)
+    full, SQ = _factor([*W, lowered, rhs], reference, S, rank)
     plain = sketched = full.leading(k + 1)
     gains = [1.0]
     if S:
         gains = [*linalg.svdvals(SQ), *[0.0] * (len(SQ) < rank)]
-        gains += [norm(tall_qr.sketched(S, v)) / norm(v) for v in (rhs, residual) if norm(v)]
+        # The residual bound rests on the second of these gains, which fp64 would blur by κ_S u.
+        for v, size in ((rhs, norm(rhs)), (residual, norm(lowered))):
+            gains += [norm(reference.lower(S.apply(reference, v))) / size] if size else []
         R = np.eye(k + 1)
         R[:rank, :rank] = 0
         R[: min(len(SQ), rank), :rank] = linalg.qr(SQ, mode="r")[0][:rank]

@@ -15,6 +15,8 @@ from fpstab.analysis.verdicts import NOT_MEASURED
 from fpstab.arithmetic.kernels.narrow import OVERFLOW, UNDERFLOW
 from fpstab.arithmetic.values import shifted
 
+_ATTEMPTS = 3  # at measuring an earlier iteration, which costs as much as measuring a cycle
+
 
 def judge_cycle(
     m: Measurements,
@@ -30,19 +32,20 @@ def judge_cycle(
     the cycle, unless their hypotheses fail there and are met at an earlier iteration.
     """
     record = m.record
-    theory = at_key = Theory(m, constants)
-    norms_of_y = norms_of_y or [math.nan] * (record.k - 1) + [m.norm_y]
+    theory = Theory(m, constants)
+    norms_of_y = norms_of_y or [math.nan]
     key, candidate = theory.search(norms_of_y)
-    if measure_at and candidate and candidate < record.k and not _applies(theory):
-        earlier = Theory(measure_at(candidate), constants, least_eta=theory.eta)
-        at_key = earlier if _applies(earlier) else theory
+    key_check = theory.key_dimension(key, norms_of_y[(key or 0) - 1])
+    at_key = theory
+    if measure_at and not _applies(theory):
+        at_key = _earlier_theory(m, constants, norms_of_y, candidate, measure_at) or theory
 
     checks = [
         *assumptions.eps_checks(m, constants),
         assumptions.embedding_check(m, constants),
         assumptions.identity_check(m),
         theory.residual_bound(),
-        theory.key_dimension(key, norms_of_y[(key or 0) - 1]),
+        key_check,
         at_key.lemma_1(),
         at_key.theorem_1(),
         at_key.lemma_2(),
@@ -55,7 +58,7 @@ def judge_cycle(
         budget=dict(zip(m.budget, in_callers_units.tolist(), strict=True)),
         limited_by=limiting_step(m.budget, m.preconditioned_residual),
         checks=tuple(replace(c, cycle=index, iteration=c.iteration or record.k) for c in checks),
-        figures=_figures(theory, key),
+        figures=_figures(theory, key if key_check.verdict is Verdict.HOLDS else None),
         overflow=_steps_with(OVERFLOW, record.flags),
         underflow=_steps_with(UNDERFLOW, record.flags),
         _arrays=m.arrays,
@@ -73,6 +76,25 @@ def without_result(report: CycleReport, cause: str, step: str | None) -> CycleRe
     overflow = tuple(dict.fromkeys([*filter(None, [step]), *report.overflow]))
     checks = tuple(map(explained, report.checks))
     return replace(report, checks=checks, limited_by=step or report.limited_by, overflow=overflow)
+
+
+def _earlier_theory(
+    m: Measurements,
+    constants: dict[str, float],
+    norms_of_y: Sequence[float],
+    k: int | None,
+    measure_at: Callable[[int], Measurements],
+) -> Theory | None:
+    """Look from iteration k on for one whose own measurements meet the hypotheses."""
+    for _ in range(_ATTEMPTS):
+        if not k or k == m.record.k:
+            break
+        earlier = Theory(measure_at(k), constants)
+        if _applies(earlier):
+            return earlier
+        # The η of the whole cycle was too large for this iteration: search on with its own.
+        k = Theory(m, constants, earlier.eta).search([*[math.nan] * k, *norms_of_y[k:]])[1]
+    return None
 
 
 def _applies(theory: Theory) -> bool:

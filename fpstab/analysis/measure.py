@@ -47,6 +47,7 @@ class Measurements:
     residual_after: float = NAN
     sketched_residual: float = NAN  # ‖r_S‖
     exact_sketch_norms: Array | None = None  # ‖Sb̂‖, then ‖SŴ_j‖
+    sketch_errors: Any = NAN  # ‖Δg‖, then ‖ΔC_j‖, relative to those
 
     dW: float = NAN  # Frobenius norms
     db: float = NAN
@@ -149,7 +150,8 @@ class _Measurer:
             if record.g is None:
                 errors[0] = 0.0
         m.exact_sketch_norms = np.array(sizes)
-        m.eps["S"] = float(np.max(list(map(partial(self._relative, "S"), errors, sizes))))
+        m.sketch_errors = np.array(list(map(partial(self._relative, "S"), errors, sizes)))
+        m.eps["S"] = float(m.sketch_errors.max())
 
     def least_squares(self) -> None:
         record, m = self.record, self.m
@@ -207,8 +209,7 @@ class _Measurer:
             return
 
         inner = reference.subtract(record.rhs, exact.combination(record.W, record.y))  # b̂ − Ŵŷ
-        lowered = reference.lower(inner)
-        self._span(lowered, self.y)
+        self._span(inner, self.y)
         m.budget["basis"] = norm(exact.relation_error())
         gaps = []
         if true is not None:
@@ -217,7 +218,7 @@ class _Measurer:
             size = m.left.inverse * record.norm_A * norm(record.Z) * m.norm_y if m.Z else NAN
             gaps.append(self._relative_gap(gap, rounding, size * m.left.amplification))
         if self.r_S is not None and (record.S or not record.is_sketched):
-            gaps.append(self._sketched_terms(inner, norm(lowered)))
+            gaps.append(self._sketched_terms(inner))
         known = [gap for gap in gaps if not math.isnan(gap)]
         m.closure = max(known, default=NAN)
 
@@ -230,7 +231,7 @@ class _Measurer:
         else:
             m.is_in_range = False
 
-    def _sketched_terms(self, inner: Array, size_of_inner: float) -> float:
+    def _sketched_terms(self, inner: Array) -> float:
         """Enter the second identity's terms in the budget, and return how well it closes."""
         record, exact, reference, m = self.record, self.exact, self.reference, self.m
         assert record.C is not None and record.y is not None and self.r_S is not None
@@ -238,7 +239,7 @@ class _Measurer:
             sketched = exact.S(inner)
             # The gain of S on this very vector turns sketched norms into true ones.
             size = norm(reference.lower(sketched))
-            factor = size_of_inner / size if size else 1.0
+            factor = norm(reference.lower(inner)) / size if size else 1.0
         else:
             sketched = reference.subtract(record.g, exact.combination(record.C, record.y))
             self.sketch_term, factor = np.zeros(1), 1.0

@@ -13,23 +13,24 @@ from fpstab.analysis.verdicts import exceeds
 from fpstab.arithmetic.kernels.narrow import OVERFLOW, UNDERFLOW
 from fpstab.arithmetic.model import ErrorModel
 from fpstab.arithmetic.norms import norm, row_norms
-from fpstab.arithmetic.values import ratio, shifted, to_float
+from fpstab.arithmetic.values import Array, ratio, shifted, to_float
 from fpstab.krylov.maps import Product, Substitution
 from fpstab.krylov.sketches import DenseSketch, Hadamard, SparseSketch
 
+Figures = float | Array  # a sketched vector has its own, so that a tiny one excuses no other
 
-def eps_excuse(key: str, m: Measurements, measured: float, limit: float, worst: float) -> str:
-    """Say which fault explains an ε above `limit`, if any. `worst` is its a-priori bound."""
 
-    def allowed(steps: list[str]) -> float:
-        added = 0.0  # each step's errors pass through the next, and through the roundings
+def eps_excuse(key: str, m: Measurements, measured: float, limit: float) -> str:
+    """Say which fault explains an ε above `limit`, if any."""
+
+    def allowed(steps: list[str]) -> Figures:
+        added: Figures = 0.0  # each step's errors pass through the next, and through the roundings
         for step in steps:
             added += (1 + added) * _ALLOWANCES[key, step](m)
-        return limit + (added and (1 + worst) * added)
+        return limit + (1 + limit) * added
 
-    return _excuse(
-        {step: m.record.flags[step] for step in m.record.steps_of(key)}, measured, allowed
-    )
+    flags = {step: m.record.flags[step] for step in m.record.steps_of(key)}
+    return _excuse(flags, m.sketch_errors if key == "S" else measured, allowed)
 
 
 def restart_excuse(m: Measurements, reduction: float, limit: float) -> str:
@@ -46,7 +47,7 @@ def restart_excuse(m: Measurements, reduction: float, limit: float) -> str:
 
 
 def _excuse(
-    flags: Mapping[str, int | None], measured: float, allowed: Callable[[list[str]], float]
+    flags: Mapping[str, int | None], measured: Figures, allowed: Callable[[list[str]], Figures]
 ) -> str:
     for step, raised in flags.items():
         if (raised or 0) & OVERFLOW:
@@ -131,7 +132,7 @@ def _in_multiplications(
     return ratio(error, m.left.inverse * size)
 
 
-def _in_sketch(m: Measurements) -> float:
+def _in_sketch(m: Measurements) -> Array:
     model, S, n = m.record.models["sketch"], m.record.S, m.record.n
     assert S is not None and m.exact_sketch_norms is not None
     mu, rows, sizes = model.underflow, S.shape[0], row_norms(sketched_vectors(m))
@@ -144,7 +145,7 @@ def _in_sketch(m: Measurements) -> float:
         errors = np.array([_product(model, rows, length, entries, size) for size in sizes])
     else:
         errors = np.full(len(sizes), mu * math.sqrt(rows))
-    return max(map(ratio, errors, m.exact_sketch_norms))
+    return np.array(list(map(ratio, errors, m.exact_sketch_norms)))
 
 
 def _in_lsq(m: Measurements) -> float:
@@ -152,10 +153,11 @@ def _in_lsq(m: Measurements) -> float:
     assert record.C is not None and record.g is not None
     rows, sizes = len(record.g), np.append(row_norms(record.C), norm(record.g))
     qr, mu, p = record.factorization, model.underflow, _per_term(model)
-    pivot = (np.abs(to_float(np.diag(qr.triangle))) if qr else sizes).min()
-    applied = ratio(mu * ((2 * p + 3) * rows + 2), sizes.min())
+    least = sizes[sizes > 0].min(initial=math.inf)  # nothing underflows in a column of zeros
+    pivot = np.abs(to_float(np.diag(qr.triangle))).min() if qr else least
+    applied = ratio(mu * ((2 * p + 3) * rows + 2), least)
     formed = mu * (12 * p * rows + 8 * math.sqrt(rows)) + ratio(6 * mu, pivot)
-    solved = math.sqrt(k) * ratio(mu * (p * k + 1 + sizes.max()), sizes[-1])
+    solved = math.sqrt(k) * ratio(mu * (p * k + 1 + sizes.max()), sizes[-1] or math.inf)
     return k * (applied + formed) + solved
 
 
@@ -166,7 +168,7 @@ def _in_update(m: Measurements) -> float:
     return ratio(absolute, m.Z.sigma_max * m.norm_y)
 
 
-_ALLOWANCES: dict[tuple[str, str], Callable[[Measurements], float]] = {
+_ALLOWANCES: dict[tuple[str, str], Callable[[Measurements], Figures]] = {
     ("W", "product"): _in_product,
     ("W", "precond"): lambda m: _in_left(m, m.record.norm_A * _mean_column(m)),
     ("b", "precond"): lambda m: _in_left(m, norm(m.record.r)),

@@ -25,15 +25,16 @@ NAN = math.nan
 class Theory:
     """The paper's inequalities at one iteration.
 
-    An ε that bounds a perturbation may be replaced by any larger one. η is therefore at least
-    `least_eta`, and never below the roundoff, so that exact steps do not void the hypotheses.
+    An ε that bounds a perturbation may be replaced by any larger one. η is never below the
+    roundoff, so that exact steps do not void the hypotheses. `eta` stands in for the measured η
+    when searching earlier iterations.
     """
 
-    def __init__(self, m: Measurements, given: dict[str, float], least_eta: float = 0.0) -> None:
-        self.m, self._given = m, given
+    def __init__(self, m: Measurements, given: dict[str, float], eta: float | None = None) -> None:
+        self.m = m
         record, eps = m.record, m.eps
-        eta = eps["sls"] + (1 + eps["sls"]) * eps["S"]
-        self.eta = float(np.max([eta, least_eta, record.models["lsq"].u]))
+        eta = eta or eps["sls"] + (1 + eps["sls"]) * eps["S"]
+        self.eta = float(np.max([eta, record.models["lsq"].u]))
         self.constants = constants_for(record.n, record.k, eps["W"], given)
         self.distortion = m.span.distortion if m.span and record.S else NAN
         self.norm_Z = m.Z.sigma_max if m.Z else NAN
@@ -91,7 +92,7 @@ class Theory:
     def _has_full_rank(self, W: Triangle) -> Hypothesis:
         value = math.sqrt(len(W.R)) * self.constants.c2 * self.eta * self.distortion * W.cond
         name = "W has full rank, √k c₂ηκ_Sκ(W)"
-        return hypothesis(name, value, 0.5, is_resolved=not W.cond > W.saturation)
+        return hypothesis(name, value, 0.5, is_resolved=not W.is_saturated)
 
     def _is_balanced(self, k: int, norm_y: float) -> Hypothesis:
         sizes = self.m.exact_sketch_norms
@@ -104,12 +105,8 @@ class Theory:
         m, span = self.m, self.m.span
         if span is None or m.Z is None or math.isnan(self.eta):
             return ()
-        basis = hypothesis(
-            "Z has full rank, ε_xκ(Z)",
-            m.eps["x"] * m.Z.cond,
-            0.5,
-            is_resolved=not m.Z.cond > m.Z.saturation,
-        )
+        value = m.eps["x"] * m.Z.cond
+        basis = hypothesis("Z has full rank, ε_xκ(Z)", value, 0.5, is_resolved=not m.Z.is_saturated)
         conditions = self._reaches(span.augmented), self._has_full_rank(span.W), basis
         return embeds(m), *conditions, self._is_balanced(m.record.k, m.norm_y)
 
@@ -139,7 +136,10 @@ class Theory:
         """Whether b̂ falls into the numerical range of Ŵ within the cycle, while Ŵ has full rank."""
         span, k = self.m.span, self.m.record.k
         hypotheses: tuple[Hypothesis, ...] = ()
+        statement = f"b is in the numerical range of W from k = {found}"
         if span and not math.isnan(self.eta):
+            if k > 1 and self.distortion > self.constants.c1 * self.eta * span.W.saturation:
+                statement += " (estimated: it takes a κ([φb, W]) that is saturated)"
             last = (
                 self._has_full_rank(span.W.leading(found))
                 if found
@@ -150,7 +150,7 @@ class Theory:
             "key_dimension",
             found or (math.inf if hypotheses else NAN),
             k,
-            statement=f"b is in the numerical range of W from k = {found}",
+            statement=statement,
             missing=why_missing(self.m),
             trivial=math.inf,
             hypotheses=hypotheses,
@@ -167,7 +167,7 @@ class Theory:
             both, SW = span.sketched_augmented, span.SW
             reach = ratio(both.sigma_min, c.c1 * self.eta * norm(both.R))
             rank = ratio(c.c2 * self.eta * norm(SW.R), SW.sigma_min)
-            is_resolved = not SW.cond > SW.saturation
+            is_resolved = not SW.is_saturated
             hypotheses = (
                 embeds(m),
                 hypothesis("key dimension reached, σ_min/(c₁η‖[φSb, SW]‖_F)", reach, 1.0),
@@ -251,7 +251,7 @@ class Theory:
                 f"Λ₁ = {self.lambda_1:.2g} (τ̄ = {self.tau_bar:.2g}), reduction {self.reduction:.2g}"
             )
             if self.lambda_1 >= 1:
-                seen += ": Λ₁ ≥ 1, so the inner precision is too low to make restarts contract"
+                seen += ": Λ₁ ≥ 1, so the inner precision is too low to promise a contraction"
             elif m.span and not self._reaches(m.span.augmented).met:
                 seen += ": the cycle ends before its key dimension"
             elif check.verdict is Verdict.NOT_APPLICABLE:

@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fpstab.analysis.results import Check, Hypothesis, Verdict
+from fpstab.arithmetic.values import Array
 
 # Both sides are evaluated in fp64, by sums and factorizations that lose up to about 2^12 u. Where
 # an inequality is an equality, as the residual bound can be, that must not decide the verdict.
@@ -17,9 +20,9 @@ def hypothesis(name: str, value: float, limit: float, *, is_resolved: bool = Tru
     return Hypothesis(label, float(value), float(limit), bool(is_resolved and value <= limit))
 
 
-def exceeds(measured: float, bound: float) -> bool:
-    """Whether measured > bound by more than the error of evaluating them."""
-    return measured > bound * (1 + _EVALUATION_ERROR)
+def exceeds(measured: float | Array, bound: float | Array) -> bool:
+    """Whether measured > bound, in any entry, by more than the error of evaluating them."""
+    return bool(np.any(measured > bound * (1 + _EVALUATION_ERROR)))
 
 
 def judge(

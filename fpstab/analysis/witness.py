@@ -96,7 +96,7 @@ def from_residual(reference: Reference, C: Array, g: Array, y: Array) -> Witness
     if not np.isfinite([*stacked.ravel(), *r, reach]).all():
         return Witness(np.full(C.shape, math.nan), r * math.nan, residual, math.nan, math.nan)
     direction = np.append(r / norm(r), np.zeros(k))
-    Q = linalg.qr(stacked, mode="economic")[0]
+    Q, R = linalg.qr(stacked, mode="economic")
     fitted = Q.T @ direction
     q = direction - Q @ fitted
     q = (q - Q @ (Q.T @ q))[:rows]  # twice is enough
@@ -104,8 +104,28 @@ def from_residual(reference: Reference, C: Array, g: Array, y: Array) -> Witness
     if not found[2] <= math.sqrt(2) * estimate:  # q is mere rounding noise: try leaving no residual
         found = min(turned_to(0 * q), found, key=lambda candidate: candidate[2])
     change, remaining, upper = found
-    lower = min(estimate / math.sqrt(k + 1), upper)
-    return Witness(change[:k], change[k], remaining, upper, lower)
+    least = _estimate_from_below(reference, C, scales, residual, R, omega) / math.sqrt(k + 1)
+    return Witness(change[:k], change[k], remaining, upper, min(least, upper))
+
+
+def _estimate_from_below(
+    reference: Reference, C: Array, scales: Array, residual: Array, R: Array, omega: float
+) -> float:
+    """ν ≥ ω|vᵀCᵀr| / (‖r‖√(‖Cv‖² + ω²‖v‖²)) for any v, with equality at v = (RᵀR)⁻¹Cᵀr.
+
+    In fp64 the errors of Cᵀr would pass for a ν near u. Here they can only lower the result.
+    """
+    products = np.array([reference.dot(column, residual) for column in C])
+    gradient = reference.div(reference.div(products, scales), norm(reference.lower(residual)))
+    v = reference.lower(gradient)
+    for side in "TN":
+        v = linalg.solve_triangular(R, v, trans=side, check_finite=False)
+        v /= norm(v)
+    if not np.isfinite(v).all():  # Cᵀr = 0
+        return 0.0
+    image = reference.combine(C, [reference.div(v.astype(reference.dtype), scales)])[0]
+    along = abs(float(reference.lower(reference.dot(v, gradient))))
+    return omega * ratio(along, math.hypot(norm(reference.lower(image)), omega))
 
 
 def _coefficient(reference: Reference, q: Array, vector: Array) -> Any:
