@@ -14,6 +14,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     names = list(valid)
     by_lowercase = {entry.lower(): entry for entry in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.5)
+    if begun := [entry for entry in by_lowercase if entry.startswith(f"{name}-".lower())]:
+        nearest = begun[:1]  # fp8 is nearer to fp8-e4m3 than to fp64
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
 
@@ -28,7 +30,8 @@ def choice(kind: str, name: object, valid: Collection[str]) -> str:
 def whole_number(name: str, value: object, least: int) -> int:
     """Return `value` as an int if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        kind = "the float " * isinstance(value, float)
+        raise InputError(f"{name} must be a whole number of at least {least}, not {kind}{value!r}")
     return int(value)
 
 

@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,6 +28,13 @@ def require_writable(path: PathLike) -> None:
                 probe.write(b"\0")
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def require_apart(path: PathLike, others: Iterable[PathLike | None]) -> None:
+    """Raise an `InputError` if writing to `path` would replace one of the other files."""
+    for other in filter(None, others):
+        if Path(path).expanduser().resolve() == Path(other).expanduser().resolve():
+            raise InputError(f"cannot write {path}: this command also needs that file")
 
 
 @contextmanager

@@ -251,7 +251,7 @@ class Theory:
                 f"Λ₁ = {self.lambda_1:.2g} (τ̄ = {self.tau_bar:.2g}), reduction {self.reduction:.2g}"
             )
             if self.lambda_1 >= 1:
-                seen += ": Λ₁ ≥ 1, so the inner precision is too low to promise a contraction"
+                seen += ": Λ₁ ≥ 1, so no contraction is promised at this inner precision"
             elif m.span and not self._reaches(m.span.augmented).met:
                 seen += ": the cycle ends before its key dimension"
             elif check.verdict is Verdict.NOT_APPLICABLE:

@@ -42,11 +42,11 @@ def judge(
     `missing` says why a side may be NaN. A bound of `trivial` or more says nothing. `excuse`, if
     there is one, explains an excess.
     """
-    failed = [str(condition) for condition in hypotheses if not condition.met]
-    if math.isnan(measured) or (math.isnan(bound) and not failed):
+    failed = [condition for condition in hypotheses if not condition.met]
+    if math.isnan(measured) or (math.isnan(bound) and all(math.isnan(c.value) for c in failed)):
         verdict, reason = Verdict.NOT_APPLICABLE, f"{NOT_MEASURED}: {missing}"
     elif failed:
-        verdict, reason = Verdict.NOT_APPLICABLE, "; ".join(failed)
+        verdict, reason = Verdict.NOT_APPLICABLE, "; ".join(f"unmet: {c}" for c in failed)
     elif exceeds(measured, bound) and excuse:
         verdict, reason = Verdict.NOT_APPLICABLE, excuse
     elif exceeds(measured, bound):

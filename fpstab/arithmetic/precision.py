@@ -17,6 +17,7 @@ from fpstab.arithmetic.kernels.sums import ORDERS
 from fpstab.arithmetic.matrices import SparseMatrix
 from fpstab.arithmetic.model import ErrorModel
 from fpstab.arithmetic.multiprecision import MpEngine
+from fpstab.arithmetic.notation import parse_precision
 from fpstab.arithmetic.values import Array
 from fpstab.errors import InputError, choice, switch, whole_number
 
@@ -35,7 +36,8 @@ class Precision:
     ----------
     format : str
         ``fp64``, ``fp32``, ``tf32``, ``fp16``, ``bf16``, ``fp8-e4m3``, ``fp8-e5m2``,
-        ``e<exponent bits>m<fraction bits>`` or ``mp<bits>``.
+        ``e<exponent bits>m<fraction bits>`` or ``mp<bits>``. It may carry the other arguments, as
+        in ``bf16:stochastic``.
     rounding : {"nearest", "up", "down", "zero", "stochastic"}
         The rounding mode.
     summation : {"pairwise", "recursive", "compensated"}
@@ -71,6 +73,12 @@ class Precision:
     seed: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(text := self.format, str):
+            defaults = {field.name: field.default for field in fields(Precision)[1:]}
+            for name, value in parse_precision(text, defaults).items():
+                if name in defaults and getattr(self, name) not in (defaults[name], value):
+                    raise InputError(f"precision {text!r} contradicts the argument {name}")
+                object.__setattr__(self, name, value)
         checked = {
             "format": _format_name(self.format),
             "rounding": choice("rounding", self.rounding, MODES),

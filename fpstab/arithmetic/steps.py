@@ -1,7 +1,7 @@
 """The solver's steps, and the many ways to say which precision each one runs in."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,29 +9,15 @@ import numpy as np
 from fpstab.arithmetic import chop, custom
 from fpstab.arithmetic.custom import Arithmetic
 from fpstab.arithmetic.engine import Engine
-from fpstab.arithmetic.kernels.general import MODES
-from fpstab.arithmetic.kernels.sums import ORDERS
 from fpstab.arithmetic.precision import Precision, build_engine, error_model
-from fpstab.errors import InputError, choice, unknown
+from fpstab.errors import InputError, choice
 
 STEPS = ("residual", "basis", "precond", "product", "sketch", "lsq", "update")
-
-_WORDS: dict[str, tuple[str, Any]] = {
-    **{mode: ("rounding", mode) for mode in MODES},
-    **{order: ("summation", order) for order in ORDERS},
-    "fma": ("fma", True),
-    "nosubnormals": ("subnormals", False),
-    "unlimited": ("limit_range", False),
-    "pychop": ("engine", "pychop"),
-}
-_KEYS = ("acc", *(field.name for field in fields(Precision)[1:]))
 
 
 def as_precision(value: Any) -> Arithmetic:
     """Read one precision: a string, a dtype, a pychop object, or an arithmetic as it is."""
-    if isinstance(value, str):
-        return _parse(value)
-    if isinstance(value, np.dtype | type):
+    if isinstance(value, str | np.dtype | type):
         return Precision(value)  # type: ignore[arg-type]
     if chop.is_pychop_object(value):
         return Precision(**chop.arguments_of(value))
@@ -42,27 +28,6 @@ def as_precision(value: Any) -> Arithmetic:
         )
     custom.declared_model(value)
     return value
-
-
-def _parse(text: str) -> Precision:
-    format, *words = (word.strip() for word in text.split(":"))
-    arguments: dict[str, Any] = {}
-    for word in words:
-        name, value = _parse_word(word.lower())
-        if arguments.setdefault(name, value) != value:
-            raise InputError(f"precision {text!r} sets {name} twice")
-    return Precision(format, **arguments)
-
-
-def _parse_word(word: str) -> tuple[str, Any]:
-    if word in _WORDS:
-        return _WORDS[word]
-    key, equals, text = (part.strip() for part in word.partition("="))
-    if not equals:
-        raise unknown("precision option", word, [*_WORDS, "acc=<format>", "seed=<number>"])
-    key = choice("precision option", key, _KEYS)
-    value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
-    return "accumulator" if key == "acc" else key, value
 
 
 def as_assignment(value: Any) -> dict[str, Arithmetic]:
@@ -82,6 +47,12 @@ def as_assignment(value: Any) -> dict[str, Arithmetic]:
 
 
 def _split_entry(entry: str) -> tuple[str, str]:
+    if not entry.strip():
+        raise InputError(
+            "precision has an empty entry; write it as fp64,sketch=fp16, with no space"
+        )
+    if (step := entry.partition(":")[0].strip().lower()) in STEPS:
+        raise InputError(f"precision {entry!r} must give a step its format as in {step}=fp16")
     step, equals, precision = entry.partition("=")
     return (step, precision) if equals and ":" not in step else ("default", entry)
 

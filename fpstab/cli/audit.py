@@ -11,10 +11,11 @@ import fpstab
 from fpstab.cli import flags
 from fpstab.cli.progress import progress_bar
 from fpstab.errors import InputError
-from fpstab.outputs import require_writable
+from fpstab.outputs import require_apart, require_writable
 
 Constants = Annotated[
-    str | None, typer.Option(help="Your own constants: W=2,S=4 tests eps_W <= 2u, eps_S <= 4u.")
+    list[str] | None,
+    typer.Option(help="Your own constants: W=2,S=4 tests eps_W <= 2u, eps_S <= 4u."),
 ]
 ReferenceName = Annotated[str, typer.Option(help="What measures: auto (double-double) or mpmath.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw the report to a .png, .pdf or .svg file.")]
@@ -40,8 +41,7 @@ def audit(
     json: flags.Json = False,
 ) -> int:
     """Solve, measure each step's rounding, and check the theory."""
-    inputs = [matrix, options.get("rhs"), options.get("x0")]
-    require_outputs(plot, output, keep, inputs=list(filter(None, inputs)))
+    require_outputs(plot, output, keep, inputs=flags.input_files(matrix, options))
     with progress_bar("iterations") as progress:
         A, b, origin = flags.load_system(matrix, options)
         report = fpstab.audit(
@@ -58,20 +58,21 @@ def audit(
 
 
 def require_outputs(
-    plot: Path | None, output: Path | None = None, keep: bool = False, *, inputs: Sequence[Any] = ()
+    plot: Path | None, output: Path | None, keep: bool, *, inputs: Sequence[Any]
 ) -> None:
     """Find an output that cannot be written before the run, not after it."""
     if plot:
         from fpstab.reporting.figures import require_figure_path
 
         require_figure_path(plot)
+        require_apart(plot, inputs)
     if output or keep:
-        from fpstab.reporting.export import RENDERINGS, require_apart
+        from fpstab.reporting.export import RENDERINGS
 
         if keep and (output is None or output.suffix.lower() in RENDERINGS):
             raise InputError("--keep needs a saved report to keep them in: --output run.fpstab")
         assert output
-        require_apart(output, [*inputs, *filter(None, [plot])])
+        require_apart(output, [*inputs, plot])
         require_writable(output)
 
 

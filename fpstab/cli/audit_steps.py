@@ -19,7 +19,7 @@ def audit_steps(
         Path, typer.Argument(help="A .npz or .mat file with A, b and any of Z, W, S, C, g, y, x.")
     ],
     precision: Annotated[
-        str, typer.Option(help="What the solver claims: one precision, or fp64,sketch=fp16.")
+        list[str], typer.Option(help="What the solver claims: one precision, or fp64,sketch=fp16.")
     ],
     no_sketch: Annotated[
         bool, typer.Option("--no-sketch", help="The solver has no sketch: S is the identity.")
@@ -36,7 +36,7 @@ def audit_steps(
     from fpstab.problems.readers import read_named
 
     require_outputs(plot, output, keep, inputs=[file])
-    assignment, limits = as_assignment(precision), flags.parse_constants(constants)
+    assignment, limits = as_assignment(",".join(precision)), flags.parse_constants(constants)
     arrays = read_named(file, _VARIABLES)
     if "b" not in arrays:
         raise InputError(f"{file}: there is no variable b beside A")

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import shlex
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -15,14 +16,14 @@ Matrix = Annotated[
     str | None,
     typer.Argument(
         help="A file, gallery:NAME[:ARG=VALUE,...] or suitesparse:GROUP/NAME. "
-        "Without it, a generated convection-diffusion problem.",
+        "Without it, gallery:convection_diffusion_2d:32,shift=1.",
         show_default=False,
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON, and nothing else.")]
 
-_SOLVER_FLAGS: dict[str, tuple[type, str]] = {
-    "precision": (str, "One precision, or several: fp64,sketch=fp16.  [default: fp64]"),
+_SOLVER_FLAGS: dict[str, tuple[Any, str]] = {
+    "precision": (list[str], "One precision, or several: fp64,sketch=fp16.  [default: fp64]"),
     "method": (str, "sgmres, gmres or fgmres.  [default: sgmres]"),
     "restart": (int, "Iterations per cycle, m.  [default: 50]"),
     "maxiter": (int, "Number of cycles.  [default: 20]"),
@@ -50,6 +51,8 @@ def with_solver_flags(command: Callable[..., int]) -> Callable[..., int]:
     def run(**arguments: Any) -> int:
         flags = {name: arguments.pop(name) for name in _SOLVER_FLAGS}
         given = {name: value for name, value in flags.items() if value is not None}
+        if "precision" in given:  # a repeated flag adds steps
+            given["precision"] = ",".join(given["precision"])
         return command(options=given, **arguments)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
@@ -59,9 +62,7 @@ def with_solver_flags(command: Callable[..., int]) -> Callable[..., int]:
             name,
             keyword,
             default=None,
-            annotation=Annotated[
-                kind | None, typer.Option(f"--{name.replace('_', '-')}", help=text)
-            ],
+            annotation=Annotated[kind | None, typer.Option(_flag(name), help=text)],
         )
         for name, (kind, text) in _SOLVER_FLAGS.items()
     ]
@@ -69,6 +70,23 @@ def with_solver_flags(command: Callable[..., int]) -> Callable[..., int]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def as_flags(options: dict[str, Any]) -> str:
+    """The flags that give these options, for a shell."""
+    words = []
+    for name, value in options.items():
+        words += [_flag(name)] if value is True else [_flag(name), str(value)]
+    return shlex.join(words)
+
+
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def input_files(matrix: str | None, options: dict[str, Any]) -> list[str | None]:
+    """What `load_system` will read."""
+    return [matrix, options.get("rhs"), options.get("x0")]
 
 
 def load_system(matrix: str | None, options: dict[str, Any]) -> tuple[Any, Any, dict[str, str]]:
@@ -91,9 +109,9 @@ def load_system(matrix: str | None, options: dict[str, Any]) -> tuple[Any, Any, 
     return problem.A, b, {"name": problem.name, "rhs": origin} | assumed
 
 
-def parse_constants(text: str | None) -> dict[str, float]:
-    """Read "W=2,S=4"."""
-    constants = {}
+def parse_constants(texts: list[str] | None) -> dict[str, float]:
+    """Read "W=2,S=4", from one flag or several."""
+    constants, text = {}, ",".join(texts or ())
     for entry in text.split(",") if text else ():
         name, _, value = entry.partition("=")
         try:

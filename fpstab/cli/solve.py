@@ -7,7 +7,7 @@ import typer
 
 from fpstab.cli import flags
 from fpstab.cli.progress import progress_bar
-from fpstab.outputs import replacing, require_writable
+from fpstab.outputs import replacing, require_apart, require_writable
 
 
 @flags.with_solver_flags
@@ -15,7 +15,8 @@ def solve(
     options: dict[str, Any],
     matrix: flags.Matrix = None,
     output: Annotated[
-        Path | None, typer.Option(help="Write x to this file: .npy, or else text.")
+        Path | None,
+        typer.Option(help="Write x to this file: .npy, .npz, .mat, .mtx, or else text."),
     ] = None,
     json: flags.Json = False,
 ) -> int:
@@ -27,6 +28,7 @@ def solve(
     from fpstab.reporting import as_json, summary
 
     if output:
+        require_apart(output, flags.input_files(matrix, options))
         require_writable(output)
     with progress_bar("iterations") as progress:
         A, b, origin = flags.load_system(matrix, options)
@@ -50,13 +52,19 @@ def solve(
 
 
 def _write(x: Any, path: Path) -> None:
-    """Write x with all its digits; .npy holds float64 only."""
+    """Write x with all its digits; the binary formats hold float64 only."""
     import numpy as np
+    from scipy.io import savemat
 
     with replacing(path) as scratch, scratch.open("wb") as file:
-        if path.suffix.lower() == ".npy":
-            np.save(file, x.astype(np.float64))
-            return
-        if path.suffix.lower() == ".mtx":
-            file.write(f"%%MatrixMarket matrix array real general\n{len(x)} 1\n".encode())
-        file.writelines(f"{entry}\n".encode() for entry in x.tolist())
+        match path.suffix.lower():
+            case ".npy":
+                np.save(file, x.astype(np.float64))
+            case ".npz":
+                np.savez(file, x=x.astype(np.float64))
+            case ".mat":
+                savemat(file, {"x": x.astype(np.float64)}, oned_as="column")
+            case suffix:
+                if suffix == ".mtx":
+                    file.write(f"%%MatrixMarket matrix array real general\n{len(x)} 1\n".encode())
+                file.writelines(f"{entry}\n".encode() for entry in x.tolist())

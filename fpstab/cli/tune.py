@@ -29,6 +29,7 @@ def tune(
     from fpstab.reporting import as_json, summary
     from fpstab.reporting.tuning import tuning_document
 
+    fixed = flags.as_flags({k: v for k, v in options.items() if k not in ("precision", "tol")})
     with progress_bar("runs") as progress:
         A, b, origin = flags.load_system(matrix, options)
         options |= {} if formats is None else {"formats": formats}
@@ -37,5 +38,7 @@ def tune(
     if json:
         print(as_json.dumps(tuning_document(tuning) | {"problem": problem}))
     else:
-        print(summary.describe_problem(problem), tuning, sep="\n\n")
+        # The answer ends in its own flags, and holds only together with the user's.
+        answer = f"{tuning} {fixed}".rstrip() if tuning.reached else tuning
+        print(summary.describe_problem(problem), answer, sep="\n\n")
     return 0 if tuning.reached else 1

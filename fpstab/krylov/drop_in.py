@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpstab.arithmetic.values import Array, ratio
-from fpstab.errors import choice, real_number, whole_number
+from fpstab.errors import InputError, choice, real_number, whole_number
 from fpstab.krylov.cycle import Cycle, Observer
 from fpstab.krylov.goal import Quality, ResidualGoal
 from fpstab.krylov.options import Options
@@ -81,6 +81,8 @@ def sgmres(
     longest = int(np.clip(_BASIS_BYTES / (8 * max(np.size(b), 1)), 20, _LONGEST_RESTART))
     m = longest if restart is None else whole_number("restart", restart, 1)
     most = 10 * np.size(b) if maxiter is None else whole_number("maxiter", maxiter, 1)
+    if len(shape := getattr(M, "shape", ())) == 2 and shape != getattr(A, "shape", shape):
+        raise InputError(f"M must have the shape of A, {A.shape}, but its shape is {shape}")
     if isinstance(x0, str):
         choice("x0", x0, ["mb"])
         x0 = b if M is None else M @ np.ravel(b)

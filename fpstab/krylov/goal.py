@@ -11,7 +11,7 @@ from fpstab.krylov.maps import Opaque
 from fpstab.krylov.system import System
 
 # If x is huge, any residual has a small backward error. A solution must also explain most of b.
-_MOST_OF_B = 0.1
+MOST_OF_B = 0.1
 
 
 class Quality(NamedTuple):
@@ -28,8 +28,8 @@ class Goal:
     def __init__(self, system: System, tol: float, working: Engine) -> None:
         self.system = system
         self.tol = tol
-        self.most = max(tol, _MOST_OF_B) * system.norm_b  # however large x is
-        self._reference = reference_for([working])
+        self.most = max(tol, MOST_OF_B) * system.norm_b  # however large x is
+        self._reference, self._unit = reference_for([working]), working.model.unit
 
     def allowed(self, solution_norm: float) -> float:
         """The largest residual that an iterate of this size may have."""
@@ -42,6 +42,14 @@ class Goal:
     def error(self, quality: Quality) -> float:
         """The figure that `tol` limits."""
         return self.system.backward_error(quality.residual, quality.solution)
+
+    def is_at_floor(self, x: Array, quality: Quality) -> bool:
+        """Whether rounding x and b alone could leave this residual: ‖r‖ ≤ u‖|A||x| + |b|‖."""
+        system, unit = self.system, self._unit
+        if isinstance(system.A, Opaque) or self.error(quality) > unit:
+            return False
+        terms = abs(system.A.matrix.csr) @ np.abs(to_float(x)) + np.abs(system.b)
+        return quality.residual <= unit * system.residual_norm(terms)
 
     def assess(self, x: Array) -> Quality:
         """Measure an iterate."""

@@ -12,6 +12,13 @@ BASES = ("truncated", "select", "mgs", "rgs")
 SKETCHES = ("srht", "sparse", "countsketch", "gaussian", "none")
 PRECONDITIONERS = ("none", "jacobi", "ilu0", "ilut")
 SCALINGS = ("auto", "none", "equilibrate")
+_FROM_ELSEWHERE = {
+    **dict.fromkeys(
+        ["rtol", "atol"], "tol limits the backward error; to limit the residual, use fpstab.sgmres"
+    ),
+    "M": "pass a preconditioner as left or right",
+    **dict.fromkeys(["keep", "reference", "constants"], "it belongs to fpstab.audit"),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +47,8 @@ class Options:
         """Build the options, with the nearest valid name for one that is mistyped."""
         names = [field.name for field in fields(cls)]
         for name in keywords:
+            if name in _FROM_ELSEWHERE:
+                raise InputError(f"unknown option {name!r}: {_FROM_ELSEWHERE[name]}")
             if name not in names:
                 raise unknown("option", name, [*names, *also])
         return cls(**keywords)

@@ -39,7 +39,7 @@ def solve(A: Any, b: Any, **options: Any) -> Solution:
         The number of cycles.
     tol : float, optional
         Stop at this true normwise backward error. The default is four roundoffs of the
-        ``residual`` step; 0 runs every iteration.
+        ``residual`` step, and at most 0.1; 0 runs every iteration.
     basis : {"truncated", "select", "mgs", "rgs"} or callable, default "truncated"
         How the basis grows. A callable ``basis(w, B, precision)`` returns the next column.
     truncation : int, default 2
@@ -110,6 +110,8 @@ def run(setup: Setup, observer: Observer) -> Solution:
         del cycle  # free its basis before the next one is allocated
 
     outcome = failure or (Outcome.STAGNATED if stalled >= min(index, 3) else Outcome.MAX_ITERATIONS)
+    if not (failure or goal.is_met(best)) and goal.is_at_floor(best_x, best):
+        outcome = Outcome.PRECISION_LIMIT
     orthogonalizations += directions.orthogonalizations if directions else 0
     return _solution(setup, best_x, best, outcome, iterations, orthogonalizations)
 

@@ -6,9 +6,9 @@ from typing import Any
 from fpstab.arithmetic.formats import FP64
 from fpstab.arithmetic.model import ErrorModel
 from fpstab.arithmetic.multiprecision import MpEngine
-from fpstab.arithmetic.steps import STEPS, engine_for
+from fpstab.arithmetic.steps import STEPS, describe, engine_for
 from fpstab.krylov import preconditioners
-from fpstab.krylov.goal import Goal
+from fpstab.krylov.goal import MOST_OF_B, Goal
 from fpstab.krylov.maps import Opaque
 from fpstab.krylov.options import Options
 from fpstab.krylov.scaling import Range
@@ -21,8 +21,8 @@ MP_BYTES = 250  # per number
 
 
 def default_tolerance(working: ErrorModel) -> float:
-    """Four roundoffs of the precision that holds x."""
-    return 4 * working.unit
+    """Four roundoffs of the precision that holds x, unless a poor x or 0 would meet that."""
+    return min(4 * working.unit, MOST_OF_B)
 
 
 class Setup:
@@ -51,7 +51,7 @@ class Setup:
         )
         tol = default_tolerance(self.models["residual"]) if options.tol is None else options.tol
         self.goal = Goal(self.system, tol, self.engines["residual"])
-        self.notes = self._notes_on_operators()
+        self.notes = self._notes_on_operators() + self._notes_on_idle_steps()
 
     @property
     def rows(self) -> int:
@@ -84,6 +84,15 @@ class Setup:
             f"{self.options.maxiter} cycles of {m} iterations in mpmath at n = {n}",
             "Use a smaller problem, restart or maxiter, or fewer mp steps",
         )
+
+    def _notes_on_idle_steps(self) -> list[str]:
+        names = {step: describe(precision) for step, precision in self.options.precision.items()}
+        in_use = {"fp64", *(names[step] for step in self.active)}
+        return [
+            f"The {step} step does not run here, so its {name} has no effect."
+            for step, name in names.items()
+            if name not in in_use
+        ]
 
     def _notes_on_operators(self) -> list[str]:
         notes = []

@@ -1,7 +1,9 @@
 """Generated test problems. Each returns a `Problem`."""
 
+import inspect
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,10 +27,21 @@ def _transport(points: int, dimensions: int, peclet: float) -> sparse.csr_array:
     return sparse.csr_array(reduce(sparse.kronsum, [line] * dimensions))
 
 
+def _problem(A: Any, generator: str, size: int, **arguments: float) -> Problem:
+    """Name a matrix by the call that makes it, without the arguments that have their defaults."""
+    defaults = inspect.signature(GENERATORS[generator]).parameters
+    words = [
+        f"{name}={str(value).removesuffix('.0')}"
+        for name, value in arguments.items()
+        if value != defaults[name].default
+    ]
+    return Problem(as_matrix(A), None, f"{generator}({', '.join([str(size), *words])})")
+
+
 def _convection_diffusion(points: int, dimensions: int, peclet: float, shift: float) -> Problem:
     A = _transport(points, dimensions, real_number("peclet", peclet))
     A = A + real_number("shift", shift) * sparse.eye_array(A.shape[0])
-    return Problem(as_matrix(A), None, f"convection_diffusion_{dimensions}d({points})")
+    return _problem(A, f"convection_diffusion_{dimensions}d", points, peclet=peclet, shift=shift)
 
 
 def convection_diffusion_2d(points: int = 32, *, peclet: float = 0.1, shift: float = 0) -> Problem:
@@ -94,7 +107,7 @@ def reaction_diffusion(points: int = 32, *, length: float = 1.0) -> Problem:
     reaction = np.array([[beta - 1, alpha**2], [-beta, -(alpha**2)]])
     A = sparse.kron(laplacian, np.diag([0.004, 0.008]), format="csr")
     A = A + sparse.kron(sparse.eye_array(points**2), reaction, format="csr")
-    return Problem(as_matrix(A), None, f"reaction_diffusion({points})")
+    return _problem(A, "reaction_diffusion", points, length=length)
 
 
 def randsvd(n: int = 100, *, cond: float = 10.0, mode: int = 3, seed: int = 0) -> Problem:
@@ -133,7 +146,8 @@ def randsvd(n: int = 100, *, cond: float = 10.0, mode: int = 3, seed: int = 0) -
         4: (1 - ramp) + ramp / cond,
         5: cond ** -np.where((ramp == 0) | (ramp == 1), ramp, np.sort(rng.random(n))),
     }[mode]
-    return Problem(as_matrix((left * singular_values) @ right.T), None, f"randsvd({n})")
+    A = (left * singular_values) @ right.T
+    return _problem(A, "randsvd", n, cond=cond, mode=mode, seed=seed)
 
 
 def _haar(n: int, rng: np.random.Generator) -> np.ndarray:

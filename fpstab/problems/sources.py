@@ -49,4 +49,4 @@ def right_hand_side(problem: Problem, seed: int, path: str | None = None) -> tup
     if problem.b is not None:
         return problem.b, "from the matrix's file"
     b = np.random.default_rng(whole_number("seed", seed, 0)).standard_normal(n)
-    return b, f"generated from seed {seed} (standard normal)"
+    return b, f"generated from seed {seed} (Gaussian)"

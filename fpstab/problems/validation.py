@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from fpstab.errors import InputError
+from fpstab.problems.problem import Problem
 
 
 def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr_array:
@@ -75,6 +76,10 @@ def as_dense(value: Any, name: str) -> NDArray[np.float64]:
 def _real_array(value: Any, name: str) -> NDArray[np.float64]:
     if value is None:
         raise InputError(f"{name} must be an array of real numbers, not None")
+    if isinstance(value, Problem):
+        raise InputError(f"{name} must be an array, not a Problem: pass its .A and its .b")
+    if callable(value):
+        raise InputError(f"{name} must be an array, not a function: apply it to the identity")
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     try:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fpstab.analysis.results import Report
 from fpstab.errors import InputError, unknown
-from fpstab.outputs import PathLike, replacing, require_writable
+from fpstab.outputs import PathLike, replacing, require_apart, require_writable
 from fpstab.problems.readers.contents import naming
 from fpstab.reporting.archive import SIGNATURE, read_archive, write_archive
 
@@ -87,13 +87,6 @@ def require_rendering(path: PathLike, inputs: Collection[PathLike] = ()) -> None
         raise unknown("kind of output", Path(path).suffix, RENDERINGS)
     require_apart(path, inputs)
     require_writable(path)
-
-
-def require_apart(path: PathLike, others: Collection[PathLike]) -> None:
-    """Raise an `InputError` if writing to `path` would replace one of the other files."""
-    for other in others:
-        if Path(path).expanduser().resolve() == Path(other).expanduser().resolve():
-            raise InputError(f"cannot write {path}: this command also needs that file")
 
 
 def render(

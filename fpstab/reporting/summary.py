@@ -112,19 +112,16 @@ def findings(report: Report) -> list[str]:
     solution, cycles = report.solution, report.cycles
     multiple = number(solution.backward_error / report.settings["u"]["residual"], "u")
     effort = f"{count(solution.iterations, 'iteration')} in {count(len(cycles), 'cycle')}"
+    is_own = report.settings["method"] != "external"  # another solver's tolerance is unknown
     errors = f"Backward error {solution.backward_error:.1e} = {multiple}"
-    errors += (
-        f" (tol {report.settings['tol']:.1e}), relative residual {solution.relative_residual:.1e}"
-    )
+    errors += f" (tol {report.settings['tol']:.1e})" * is_own
+    errors += f", relative residual {solution.relative_residual:.1e}"
     if not math.isnan(report.forward_error):
         errors += f", forward error {report.forward_error:.1e}"
-    lines = [
-        f"{'Converged' if solution.converged else 'Not converged'} after {effort}.",
-        f"{errors}.",
-    ]
-    if math.isnan(solution.backward_error):
-        lines = []
-    if not solution.converged and report.settings["method"] != "external":
+    lines = [f"{'Converged' if solution.converged else 'Not converged'} after {effort}."] * is_own
+    if not math.isnan(solution.backward_error):
+        lines.append(f"{errors}.")
+    if is_own and not solution.converged:
         lines.append(solution.outcome.message)
     if cycles:
         lines += [_limit(report), _violations(report)]

@@ -244,7 +244,7 @@ def test_restarts_refine_until_the_conditioning_defeats_them(inner):
     )
     assert not bad.solution.converged
     assert bad.cycles[0].figures["lambda_1"] > 1
-    assert "inner precision is too low" in check(bad, "theorem_2").reason
+    assert "no contraction is promised at this inner precision" in check(bad, "theorem_2").reason
 
 
 @pytest.mark.parametrize(
