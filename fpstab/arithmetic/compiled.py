@@ -8,7 +8,7 @@ import numpy as np
 
 from fpstab.arithmetic.engine import Engine
 from fpstab.arithmetic.formats import FP64, Format
-from fpstab.arithmetic.kernels import dense, elementwise, hadamard, lanes, sparse, sums
+from fpstab.arithmetic.kernels import dense, elementwise, hadamard, lanes, sparse, sums, unordered
 from fpstab.arithmetic.kernels.general import NEAREST, STOCHASTIC, Fused, General
 from fpstab.arithmetic.kernels.narrow import UNDERFLOW, Native, Nearest, Plain
 from fpstab.arithmetic.kernels.operations import Rounder
@@ -164,12 +164,18 @@ class CompiledEngine(ElementwiseEngine):
         self._flags |= hadamard.selected_entries(self._wide, signs, rows, size, x, out, at)
         return self._narrowed(out)
 
-    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array]:
-        """Modified Gram-Schmidt against some rows: what is left of w, and the coefficients."""
+    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array, Any]:
+        """Modified Gram-Schmidt against rows: what is left of w, the coefficients, and its norm."""
+        if not len(vectors):
+            return super().project_out(vectors, w)
         rest, h = np.empty(len(w)), np.empty(len(vectors))
+        if type(self.rounder) is Plain:
+            squares = unordered.project_out(vectors, w, rest, h)
+            if _TINY < squares < math.inf:  # else the range matters: redo it with flags
+                return rest, h, math.sqrt(squares)
         arguments = self._order, vectors, w, rest, h, self._next_stream()
         self._flags |= dense.project_out(self.rounder, self._wide, *arguments)
-        return rest if len(vectors) else w, h
+        return rest, h, self.norm(rest)
 
     def reflector(self, c: Array, v: Array) -> tuple[Any, Any]:
         """Find (I − τvvᵀ)c = βe₁. Fill in v, and return τ and β; τ = 0 if c is βe₁ already."""

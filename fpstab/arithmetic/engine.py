@@ -171,13 +171,13 @@ class Engine(ABC):
             v = np.stack([self.add(a, b), self.subtract(a, b)], axis=1).ravel()
         return v[rows]
 
-    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array]:
-        """Modified Gram-Schmidt against some rows: what is left of w, and the coefficients."""
+    def project_out(self, vectors: Array, w: Array) -> tuple[Array, Array, Any]:
+        """Modified Gram-Schmidt against rows: what is left of w, the coefficients, and its norm."""
         h = self.zeros(len(vectors))
         for j, v in enumerate(vectors):
             h[j] = self.dot(v, w)
             w = self.mul_add(v, self.negate(h[j]), w)
-        return w, h
+        return w, h, self.norm(w)
 
     def reflector(self, c: Array, v: Array) -> tuple[Any, Any]:
         """Find (I − τvvᵀ)c = βe₁. Fill in v, and return τ and β; τ = 0 if c is βe₁ already."""

@@ -55,8 +55,8 @@ class Truncated(Basis):
     def _orthogonalize(self, w: Array, sketched: Any) -> tuple[Array, Any]:
         e, k = self.engine, self.size
         window = slice(k - self.window, k)
-        w, self.relation[window, k] = e.project_out(self.vectors[window], w)
-        return w, e.norm(w)
+        w, self.relation[window, k], length = e.project_out(self.vectors[window], w)
+        return w, length
 
 
 class _Sketched(Basis):

@@ -58,7 +58,7 @@ def results(engine, plain=False, size=70):
         "combine": run("combine", vectors, [y[:count] for count in (1, 2, 7, 13)]),
         "hadamard": run("hadamard", signs, rows, 1 << (size - 1).bit_length(), x),
         "reflect": run("reflect", engine.round(vectors), taus, range(3), x),
-        "projected": np.concatenate(run("project_out", engine.round(vectors[:3] / 32), x)),
+        "projected": np.hstack(run("project_out", engine.round(vectors[:3] / 32), x)),
         "reflector": [*run("reflector", x, v := engine.zeros(size)), *v],
         "back": run("back_substitute", engine.round(np.triu(block.toarray())), x[:small]),
         "lower": run("substitute", lower, True, x[:small]),
@@ -167,3 +167,13 @@ def test_no_result_depends_on_the_number_of_threads(precision, monkeypatch):
     monkeypatch.setenv("FPSTAB_THREADS", "many")
     with pytest.raises(InputError, match="FPSTAB_THREADS"):
         engine.matvec(engine.load(A), x)
+
+
+@pytest.mark.parametrize("scale", [1, 2.0**-600, 2.0**600])
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("size", [7, 16, 1001])
+def test_the_fused_projections_of_fp64_have_the_bits_of_separate_passes(size, count, scale):
+    engine, rng = engine_for(as_precision("fp64")), np.random.default_rng(0)
+    vectors, w = rng.standard_normal((count, size)) / size, rng.standard_normal(size) * scale
+    fused, separate = engine.project_out(vectors, w), Engine.project_out(engine, vectors, w)
+    assert_same_bits(np.hstack(fused), np.hstack(separate))

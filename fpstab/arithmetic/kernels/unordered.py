@@ -1,6 +1,7 @@
 """The fastest inner product for plain fp64, whose order is free but the same on any machine."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -15,37 +16,70 @@ from fpstab.arithmetic.kernels.operations import mul
 from fpstab.arithmetic.values import Array
 
 _WIDTH = 16
+_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
+
+
+def _are_vectors(*kinds: Any) -> bool:
+    return all(kind.layout == "C" and kind.dtype == types.float64 for kind in kinds)
+
+
+def _sum_in_lanes(
+    context: Any, builder: Any, signature: Any, arguments: Any, term: Callable[..., Any]
+) -> Any:
+    """Sum every 16th term in a lane of its own, then the lanes pairwise.
+
+    Written as vector code, since the compiler may not reorder a sum to get there. `term` gets a
+    pointer into each array among the arguments, the last of which is the number of blocks.
+    """
+    starts = [
+        builder.bitcast(context.make_array(kind)(context, builder, x).data, _VECTOR.as_pointer())
+        for kind, x in zip(signature.args, arguments, strict=True)
+        if isinstance(kind, types.Array)
+    ]
+    total = cgutils.alloca_once(builder, _VECTOR)
+    builder.store(_VECTOR([0.0] * _WIDTH), total)
+    with cgutils.for_range(builder, arguments[-1]) as loop:
+        terms = term(*(builder.gep(start, [loop.index]) for start in starts))
+        builder.store(builder.fadd(builder.load(total), terms), total)
+    sums = builder.load(total)
+    parts = [builder.extract_element(sums, ir.IntType(32)(i)) for i in range(_WIDTH)]
+    while half := len(parts) // 2:
+        parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
+    return parts[0]
 
 
 @intrinsic
 def _lanes(_context: Any, x: Any, y: Any, blocks: Any) -> Any:
-    """Sum every 16th product in a lane of its own, then the lanes pairwise.
-
-    Written as vector code, since the compiler may not reorder a sum to get there.
-    """
+    """Compute xᵀy over whole blocks."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), _WIDTH)
-        starts = [
-            builder.bitcast(
-                context.make_array(kind)(context, builder, value).data, vector.as_pointer()
-            )
-            for kind, value in zip(signature.args[:2], arguments[:2], strict=True)
-        ]
-        total = cgutils.alloca_once(builder, vector)
-        builder.store(vector([0.0] * _WIDTH), total)
-        with cgutils.for_range(builder, arguments[2]) as loop:
-            a, b = (builder.load(builder.gep(start, [loop.index]), align=8) for start in starts)
-            builder.store(builder.fadd(builder.load(total), builder.fmul(a, b)), total)
-        sums = builder.load(total)
-        parts = [builder.extract_element(sums, ir.IntType(32)(i)) for i in range(_WIDTH)]
-        while half := len(parts) // 2:
-            parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
-        return parts[0]
+        def term(x: Any, y: Any) -> Any:
+            return builder.fmul(builder.load(x, align=8), builder.load(y, align=8))
 
-    if x.layout == y.layout == "C" and x.dtype == y.dtype == types.float64:
-        return types.float64(x, y, types.intp), build
-    return None
+        return _sum_in_lanes(context, builder, signature, arguments, term)
+
+    return (types.float64(x, y, types.intp), build) if _are_vectors(x, y) else None
+
+
+@intrinsic
+def _updating_lanes(_context: Any, h: Any, v: Any, w: Any, out: Any, u: Any, blocks: Any) -> Any:
+    """Set out = w − hv and compute uᵀout over whole blocks. `out` may be w, and u."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        weight = _VECTOR(ir.Undefined)
+        for i in range(_WIDTH):
+            weight = builder.insert_element(weight, arguments[0], ir.IntType(32)(i))
+
+        def term(v: Any, w: Any, out: Any, u: Any) -> Any:
+            along = builder.fmul(builder.load(v, align=8), weight)
+            rest = builder.fsub(builder.load(w, align=8), along)
+            builder.store(rest, out, align=8)
+            return builder.fmul(builder.load(u, align=8), rest)
+
+        return _sum_in_lanes(context, builder, signature, arguments, term)
+
+    signature = types.float64(types.float64, v, w, out, u, types.intp)
+    return (signature, build) if _are_vectors(v, w, out, u) else None
 
 
 @inlined
@@ -85,3 +119,19 @@ def norm(x: Array) -> float:
     """Compute ‖x‖, scaled by a power of two if the squares leave the range."""
     squares = _sum_of_products(x, x)
     return math.sqrt(squares) if 2.0**-900 < squares < math.inf else _scaled_norm(x)
+
+
+@in_place_kernel
+def project_out(vectors: Array, w: Array, rest: Array, h: Array) -> float:
+    """Modified Gram-Schmidt, each update in one pass with the next inner product. Gives ‖rest‖²."""
+    blocks = len(w) // _WIDTH
+    total = _sum_of_products(vectors[0], w)
+    for j in range(len(vectors)):
+        v, following = vectors[j], vectors[j + 1] if j + 1 < len(vectors) else rest
+        h[j], total = total, 0.0
+        for i in range(blocks * _WIDTH, len(w)):
+            rest[i] = w[i] - v[i] * h[j]
+            total += following[i] * rest[i]
+        total += _updating_lanes(h[j], v, w, rest, following, blocks)
+        w = rest
+    return total
