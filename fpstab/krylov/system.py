@@ -11,7 +11,7 @@ from fpstab.arithmetic.values import Array, exponent_of, ratio, shifted
 from fpstab.errors import InputError
 from fpstab.krylov import scaling
 from fpstab.krylov.maps import Opaque, Product, is_operator
-from fpstab.problems.validation import as_matrix, as_vector
+from fpstab.problems.validation import as_borrowed_matrix, as_vector
 
 _PROBES = 16
 
@@ -30,7 +30,7 @@ class System:
         self.row_shift: Any = 0
         self.column_shift: Any = 0
         self._row_weight: Any = 0  # undoes the unevenness of `row_shift`
-        matrix = None if is_operator(A) else as_matrix(A)
+        matrix = None if is_operator(A) else as_borrowed_matrix(A)
         if matrix is None:
             if equilibrate:
                 raise InputError("scale 'equilibrate' needs the entries of A, not an operator")

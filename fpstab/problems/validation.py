@@ -1,5 +1,6 @@
-"""Turn what a caller passes as A, b or x0 into checked float64 copies."""
+"""Turn what a caller passes as A, b or x0 into checked float64 arrays."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,21 @@ def as_matrix(value: Any, name: str = "A", *, square: bool = True) -> sparse.csr
             f"{name} must be finite, but {name}[{row}, {matrix.indices[at]}] is {matrix.data[at]}"
         )
     return matrix
+
+
+def as_borrowed_matrix(value: Any) -> sparse.csr_array:
+    """The same for an A that is only read: its arrays are shared if they need no change."""
+    if not (sparse.issparse(value) and value.format == "csr" and value.dtype == np.float64):
+        return as_matrix(value)
+    arrays = value.data, value.indices, value.indptr
+    with contextlib.suppress(ValueError):  # `as_matrix` names the fault
+        matrix = sparse.csr_array(arrays, value.shape)  # without the caller's cached flags
+        matrix.check_format(full_check=True)
+        is_plain = all(array.flags.carray for array in arrays) and matrix.has_canonical_format
+        is_square = matrix.shape == (matrix.shape[0],) * 2 and matrix.nnz > 0
+        if is_plain and is_square and matrix.data.all() and np.isfinite(matrix.data).all():
+            return matrix
+    return as_matrix(value)
 
 
 def _checked_copy(given: Any) -> Any:
